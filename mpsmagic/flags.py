@@ -1,0 +1,81 @@
+"""Command-line options that the commands and the study scripts share. Nothing heavy is imported."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from mpsmagic.arguments import parse_number
+from mpsmagic.errors import InputError
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class _Parsed(click.ParamType):
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _shard(text: str) -> tuple[Any, ...]:
+    if text.count("/") != 1:
+        raise InputError(f"{text!r} is not of the form i/n.")
+    return tuple(map(parse_number, text.split("/")))
+
+
+NUMBER = _Parsed("number", parse_number)
+NUMBERS = _Parsed("a,b,...", lambda text: [parse_number(item) for item in text.split(",")])
+WORDS = _Parsed("a,b,...", lambda text: text.split(","))
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, listed in help in this order."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+seed = click.option("--seed", type=NUMBER, help="Makes the result repeatable.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
+depolarizing = click.option("--depolarizing", type=NUMBER, help="Global depolarising p on each copy.")
+form = together(
+    click.option("--frame/--no-frame", default=None, help="Force or forbid a Clifford frame.  [default: auto]"),
+    click.option("--max-bond", type=NUMBER, help="Allow truncation to this bond dimension."),
+)
+backend = together(
+    click.option("--backend", default="mps", show_default=True, help="mps, aer, ionq:simulator or ionq:qpu.<device>."),
+    click.option("--noise-model", help="For ionq:simulator, such as forte-1."),
+    click.option("--timeout", type=NUMBER, help="Seconds to wait for IonQ.  [default: a day]"),
+    click.option("--dry-run", is_flag=True, help="Print the width, jobs, shots and cost, and submit nothing."),
+    click.option("--yes", is_flag=True, help="Use a paid device without asking."),
+)
+shot_noise = together(
+    click.option("--local-depolarizing", type=NUMBER, help="Depolarising p on each qubit."),
+    click.option("--pauli", type=NUMBERS, metavar="PX,PY,PZ", help="A Pauli channel on each qubit."),
+    click.option("--readout", type=NUMBERS, metavar="P[,P]", help="Readout error: one rate, or 0→1 and 1→0."),
+)
+sweep = together(
+    click.option("--repeats", type=NUMBER, help="Independent repeats of each point."),
+    click.option("--out", type=click.Path(), help="The folder of results.  [default: results/<name>]"),
+    click.option("--seed", type=NUMBER, default=0, show_default=True, help="Every task's seed follows from it."),
+    click.option("--workers", type=NUMBER, help="Local processes.  [default: the cores, or 1 with --quick]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+    click.option("--shard", type=_Parsed("i/n", _shard), help="Run one of n parts, for job arrays."),
+    click.option("--quick", is_flag=True, help="A small version, to see that it works."),
+    click.option("--plot-only", is_flag=True, help="Tabulate and plot what is stored, and run nothing."),
+    backend,
+)
