@@ -1,0 +1,174 @@
+"""`BellSamples`: the shots of a Bell measurement on two copies of a state."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpsmagic import paulis, seeds
+from mpsmagic.arguments import one_of
+from mpsmagic.errors import InputError, warn
+from mpsmagic.files import PathLike
+from mpsmagic.samples import exports, native
+from mpsmagic.samples.documents import read_object
+from mpsmagic.samples.noise import Noise
+from mpsmagic.samples.wires import Hints, as_bits, to_words
+
+
+class BellSamples:
+    """Immutable, bit-packed Bell shots.
+
+    For qubit k, `z[:, k]` was read on copy A and `x[:, k]` on copy B. The pair labels the Pauli Z^z X^x.
+    Samples can be sliced like an array, and joined with `+` or `BellSamples.join`.
+
+    >>> samples = BellSamples.from_counts({"0110": 5, "0000": 3})
+    >>> samples[:6] + samples[6:] == samples
+    True
+    """
+
+    __slots__ = ("_metadata", "_num_qubits", "_words")
+
+    def __init__(self, words: np.ndarray, num_qubits: int, metadata: Mapping[str, Any] | None = None) -> None:
+        """Take over `words`, packed as in `mpsmagic.paulis`. Most callers want `from_bits`."""
+        expected = (2, paulis.word_count(num_qubits))
+        if words.dtype != np.uint64 or words.shape[1:] != expected:
+            raise InputError(f"`words` must be uint64 of shape (shots, 2, {expected[1]}); got {words.shape}.")
+        try:
+            self._metadata = json.dumps(dict(metadata or {}), allow_nan=False, default=np.generic.item)
+        except (TypeError, ValueError):
+            raise InputError("`metadata` must hold only JSON values: text, numbers, lists and dicts.") from None
+        self._words, self._num_qubits = np.ascontiguousarray(words), num_qubits
+        self._words.flags.writeable = False
+
+    @classmethod
+    def from_bits(cls, z: ArrayLike, x: ArrayLike, *, metadata: Mapping[str, Any] | None = None) -> Self:
+        """From two 0/1 arrays of shape (shots, N)."""
+        z_bits, x_bits = as_bits(z, "`z`", "N"), as_bits(x, "`x`", "N")
+        if z_bits.shape != x_bits.shape:
+            raise InputError(f"`z` and `x` must have one shape; got {z_bits.shape} and {x_bits.shape}.")
+        return cls(np.stack([paulis.pack(z_bits), paulis.pack(x_bits)], axis=1), z_bits.shape[1], metadata)
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Any,
+        *,
+        format: str | None = None,
+        layout: str = "blocks",
+        num_qubits: int | None = None,
+        shots: int | None = None,
+        first_wire: str | None = None,
+    ) -> Self:
+        """From counts, a list of shots, a Qiskit result or `BitArray`, or a parsed IonQ or Braket result.
+
+        The options are those of `load_samples`.
+        """
+        hints = Hints(format, layout, num_qubits, shots, first_wire)
+        return cls(*to_words(read_object(counts, hints), hints))
+
+    @classmethod
+    def join(cls, *parts: "BellSamples") -> Self:
+        """All the shots of `parts`, in order. Metadata that differs is kept under "parts"."""
+        widths = {part.num_qubits for part in parts}
+        if len(widths) != 1:
+            raise InputError(f"Samples to join must have one number of qubits; got {sorted(widths)}.")
+        openings = [part.words[:256].tobytes() for part in parts if part.shots >= 256]
+        if len(set(openings)) < len(openings):
+            warn("Two of the joined samples start with the same shots. Repeated shots give false errors.")
+        each = [part.metadata for part in parts]
+        shared = {key: value for key, value in each[0].items() if all(m.get(key) == value for m in each)}
+        if any(metadata != shared for metadata in each):
+            shared["parts"] = [{"shots": part.shots} | own for part, own in zip(parts, each, strict=True)]
+            if truncation := max(metadata.get("discarded_weight", 0) for metadata in each):
+                shared["discarded_weight"] = truncation
+        return cls(np.concatenate([part.words for part in parts]), widths.pop(), shared)
+
+    @property
+    def words(self) -> np.ndarray:
+        """The packed shots, read-only: uint64 of shape (shots, 2, ⌈N/64⌉)."""
+        return self._words
+
+    @property
+    def z(self) -> np.ndarray:
+        """The bits read on copy A, of shape (shots, N)."""
+        return paulis.unpack(self._words[:, 0], self._num_qubits)
+
+    @property
+    def x(self) -> np.ndarray:
+        """The bits read on copy B, of shape (shots, N)."""
+        return paulis.unpack(self._words[:, 1], self._num_qubits)
+
+    @property
+    def shots(self) -> int:
+        return len(self._words)
+
+    @property
+    def num_qubits(self) -> int:
+        return self._num_qubits
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """A copy of the provenance: state, backend, seed, noise and versions."""
+        return json.loads(self._metadata)
+
+    def with_metadata(self, **entries: Any) -> Self:
+        """The same shots with more provenance."""
+        return type(self)(self._words, self._num_qubits, self.metadata | entries)
+
+    def depolarize(self, p: float, *, seed: int | None = None) -> Self:
+        """The shots as if each copy had been globally depolarised with probability `p`."""
+        return self.with_noise(Noise(depolarizing=p), seed=seed)
+
+    def with_noise(self, noise: Noise, *, seed: int | None = None) -> Self:
+        """A noisy copy of the shots. The noise is recorded in the metadata."""
+        seed, metadata = seeds.resolve(seed), self.metadata
+        if not noise.settings():
+            return self
+        earlier = metadata.get("noise", [])
+        # Counting earlier noise keeps two applications with one seed independent.
+        words = noise.apply(self._words, self._num_qubits, seeds.generator(seed, "noise", len(earlier)))
+        metadata["noise"] = [*earlier, noise.settings() | {"seed": seed}]
+        return type(self)(words, self._num_qubits, metadata)
+
+    def to_counts(self) -> dict[str, int]:
+        """Qiskit counts in the "blocks" layout, with wire 0 rightmost."""
+        return exports.to_counts(self._words, self._num_qubits)
+
+    def save(self, path: PathLike, *, format: str | None = None) -> None:
+        """Write atomically, as "mpsmagic", "qiskit" (counts JSON), "01" or "b8".
+
+        By default the endings .json, .01 and .b8 choose the exports, and any other our own format,
+        which alone keeps the metadata.
+        """
+        format = format or exports.BY_ENDING.get(Path(path).suffix.lower(), "mpsmagic")
+        if one_of(format, "format", ["mpsmagic", *exports.WRITERS]) == "mpsmagic":
+            native.write(path, self._words, self._num_qubits, self.metadata)
+        else:
+            exports.WRITERS[format](path, self._words, self._num_qubits)
+
+    def __len__(self) -> int:
+        return self.shots
+
+    def __getitem__(self, index: Any) -> Self:
+        rows = np.atleast_1d(index) if not isinstance(index, slice) else index
+        if isinstance(index, tuple) or getattr(rows, "ndim", 1) != 1:
+            raise InputError("Index samples by shot only. For single qubits, index `.z` and `.x`.")
+        return type(self)(self._words[rows], self._num_qubits, self.metadata)
+
+    def __add__(self, other: "BellSamples") -> Self:
+        return self.join(self, other) if isinstance(other, BellSamples) else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        """The same shots in the same order, whatever the metadata."""
+        if not isinstance(other, BellSamples):
+            return NotImplemented
+        return self._num_qubits == other._num_qubits and np.array_equal(self._words, other._words)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._words, self._num_qubits, self.metadata)
+
+    def __repr__(self) -> str:
+        return f"BellSamples(shots={self.shots}, num_qubits={self.num_qubits})"
