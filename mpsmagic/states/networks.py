@@ -1,0 +1,95 @@
+"""States from the tensor-network libraries quimb and TeNPy."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+
+from mpsmagic import limits
+from mpsmagic.errors import InputError
+from mpsmagic.states.arrays import from_tensors, from_vector
+from mpsmagic.states.state import State
+
+
+def from_quimb(source: Any) -> State | QuantumCircuit:
+    import quimb.tensor as qtn
+
+    if isinstance(source, qtn.MatrixProductState):
+        return from_tensors(quimb_arrays(source), "quimb MPS")
+    if isinstance(source, qtn.CircuitMPS):
+        return _from_mps_circuit(source)
+    if hasattr(source, "gates") and hasattr(source, "psi"):
+        return _from_general_circuit(source)
+    raise InputError(f"quimb's {type(source).__name__} is neither a MatrixProductState nor a circuit.")
+
+
+def quimb_arrays(mps: Any) -> list[np.ndarray]:
+    """The (left, physical, right) arrays of a quimb MPS. A cyclic one is opened."""
+    if mps.num_tensors != mps.L:
+        raise InputError(f"The MPS has {mps.num_tensors} tensors on {mps.L} sites. Contract it to one a site.")
+    tensors = [mps[site] for site in range(mps.L)]
+    shared = [[i for i in a.inds if i in b.inds] for a, b in pairwise(tensors)]
+    closing = [i for i in tensors[0].inds if i in tensors[-1].inds] if mps.L > 2 else []
+    arrays = []
+    for tensor, left, right in zip(tensors, [closing, *shared], [*shared, closing], strict=True):
+        physical = [index for index in tensor.inds if index not in left + right]
+        shape = [int(np.prod([tensor.ind_size(i) for i in group])) for group in (left, physical, right)]
+        arrays.append(np.asarray(tensor.transpose(*left, *physical, *right).data).reshape(shape))
+    ring = np.eye(len(arrays[0]))
+    if len(ring) > 1:
+        # The closing bond is carried along the chain beside each other bond.
+        arrays = [np.einsum("ab,lsr->alsbr", ring, a).reshape(len(ring) * len(a), a.shape[1], -1) for a in arrays]
+        arrays[0] = np.tensordot(ring.ravel(), arrays[0], 1)[None]
+        arrays[-1] = (arrays[-1] @ ring.ravel())[:, :, None]
+    return arrays
+
+
+def _from_mps_circuit(circuit: Any) -> State:
+    is_permuted = hasattr(circuit, "get_psi_unordered")
+    mps = circuit.get_psi_unordered() if is_permuted else circuit.psi
+    state = from_tensors(quimb_arrays(mps), "quimb circuit")
+    # quimb's truncation shows as lost norm.
+    lost = 1 - abs(mps.norm()) ** 2
+    state = replace(state, discarded_weight=float(lost) if lost > 1e-12 else 0.0)
+    if not is_permuted or list(circuit.qubits) == sorted(circuit.qubits):
+        return state
+    size = state.num_qubits
+    xs, zs = ([stim.PauliString("_" * q + p + "_" * (size - q - 1)) for q in circuit.qubits] for p in "XZ")
+    return replace(state, clifford=stim.Tableau.from_conjugated_generators(xs=xs, zs=zs))
+
+
+def _from_general_circuit(source: Any) -> State | QuantumCircuit:
+    inputs = source.psi.select_tensors("PSI0") if "PSI0" in source.psi.tag_map else ()
+    if len(inputs) != source.N or not all(np.array_equal(np.ravel(t.data), [1, 0]) for t in inputs):
+        limits.MEMORY_BYTES.check(
+            256 * 2**source.N, "The memory in bytes for a circuit with its own input", "Use quimb's CircuitMPS."
+        )
+        return from_vector(source.to_dense(), "quimb circuit")
+    circuit = QuantumCircuit(source.N, name="quimb circuit")
+    for gate in source.gates:
+        controls, targets = list(gate.controls or ()), list(gate.qubits)
+        size = 2 ** len(targets)
+        matrix = np.eye(size << len(controls), dtype=complex)
+        matrix[-size:, -size:] = np.asarray(gate.array).reshape(size, size)
+        try:
+            circuit.append(UnitaryGate(matrix), (controls + targets)[::-1])
+        except ValueError:
+            raise InputError(f"The quimb gate '{gate.label}' is not unitary.") from None
+    return circuit
+
+
+def from_tenpy(mps: Any) -> State:
+    """Qubit |0⟩ is each site's state "up", or "empty" for particles, wherever its charges sort it."""
+    if getattr(mps, "bc", None) != "finite" or not hasattr(mps, "get_theta"):
+        raise InputError("Only a TeNPy MPS with bc='finite' can be read.")
+    arrays = []
+    for k, site in enumerate(mps.sites):
+        tensor = mps.get_B(k, form=None if mps.form[k] is None else "B")
+        array = tensor.transpose(["vL", "p", "vR"]).to_ndarray()
+        zero = next((site.state_labels[name] for name in ("up", "empty", "vac") if name in site.state_labels), 0)
+        arrays.append(array[:, ::-1] if zero else array)
+    return from_tensors(arrays, "TeNPy MPS")
