@@ -1,0 +1,120 @@
+"""The compiled transfer step, which Bell sampling, Pauli sampling and particles share.
+
+Every outcome's L' is written as a sum of terms Pᵀ L Q, with P and Q combinations of a site's two
+matrices. For equal copies L is its own mirror image up to a sign, so L' = M ± Mᵀ with one term M:
+two matrix products, against the six that all four outcomes would cost.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpsmagic import limits
+from mpsmagic.sampling.compiling import Pointer, inner
+from mpsmagic.sampling.simd import aligned_zeros, at, multiply, row_stride
+
+# How L relates to its own mirror image: not at all, Lᵀ = ±L, or L† = ±L.
+DISTINCT, SYMMETRIC, HERMITIAN = 0, 1, 2
+
+# For each outcome 2z + x, the terms (P, Q) as coefficients of the matrices for physical index 0 and 1.
+_ZERO, _ONE = (1, 0), (0, 1)
+_DISTINCT_TERMS: Any = (
+    [(_ZERO, _ZERO), (_ONE, _ONE)],
+    [(_ZERO, _ONE), (_ONE, _ZERO)],
+    [(_ZERO, _ZERO), ((0, -1), _ONE)],
+    [(_ZERO, _ONE), ((0, -1), _ZERO)],
+)
+_MIRRORED_TERMS: Any = (
+    [((0.5, 0), _ZERO), ((0, 0.5), _ONE)],
+    [(_ZERO, _ONE)],
+    [((0.5, 0.5), (1, -1))],
+    [(_ZERO, _ONE)],
+)
+_COMPLEX_SYMMETRIC_TERMS: Any = ([((0.5, 0.5j), (1, -1j))], *_MIRRORED_TERMS[1:])
+
+
+class Matrices(NamedTuple):
+    """A stack of equal matrices for each site, padded for `multiply`, in one array."""
+
+    values: np.ndarray
+    starts: np.ndarray
+    strides: np.ndarray
+
+    @classmethod
+    def pack(cls, stacks: Sequence[np.ndarray], dtype: Any) -> "Matrices":
+        """From arrays of shape (matrices, rows, columns)."""
+        strides = row_stride(np.array([stack.shape[2] for stack in stacks]), dtype)
+        starts = np.cumsum([0, *(strides * [stack.shape[0] * stack.shape[1] for stack in stacks])])
+        values = aligned_zeros(starts[-1], dtype)
+        for site, stack in enumerate(stacks):
+            values[starts[site] : starts[site + 1]].reshape(*stack.shape[:2], -1)[..., : stack.shape[2]] = stack
+        return cls(values, starts, strides)
+
+
+class Transfer(NamedTuple):
+    """Everything that `advance` needs for a chain. The L before site k is bonds_a[k] × bonds_b[k]."""
+
+    mirror: int
+    first_term: np.ndarray  # of each outcome, and one past the last
+    p: Matrices
+    q: Matrices
+    bonds_a: np.ndarray
+    bonds_b: np.ndarray
+    strides: np.ndarray  # of the L before each site, and after the last
+    room: int  # the elements that any L, or any product on the way to one, fits in
+
+    @classmethod
+    def build(cls, a: Sequence[np.ndarray], b: Sequence[np.ndarray], mirror: int, dtype: Any) -> "Transfer":
+        by_outcome = _DISTINCT_TERMS if mirror == DISTINCT else _MIRRORED_TERMS
+        if mirror == SYMMETRIC and np.dtype(dtype).kind == "c":
+            by_outcome = _COMPLEX_SYMMETRIC_TERMS
+        terms = np.array([term for outcome in by_outcome for term in outcome])
+        size = 2 * len(terms) * np.dtype(dtype).itemsize * sum(tensor.size for tensor in (*a, *b)) // 2
+        limits.MEMORY_BYTES.check(size, "The sampler's tables in bytes", "Pass max_bond to truncate the state.")
+        p, q = (
+            Matrices.pack([(terms[:, side] @ tensor).swapaxes(0, 1) for tensor in tensors], dtype)
+            for side, tensors in enumerate((a, b))
+        )
+        bonds_a, bonds_b = (np.array([*map(len, tensors), 1]) for tensors in (a, b))
+        largest = max(bonds_a.max(), bonds_b.max())
+        first_term = np.cumsum([0, *map(len, by_outcome)])
+        room = int(max(largest, 2) * row_stride(largest, dtype))
+        return cls(mirror, first_term, p, q, bonds_a, bonds_b, row_stride(bonds_b, dtype), room)
+
+
+@inner
+def matrix_at(matrices: Matrices, site: int, index: int, rows: int) -> Pointer:
+    return at(matrices.values, matrices.starts[site] + index * rows * matrices.strides[site])
+
+
+@inner
+def advance(
+    transfer: Transfer, site: int, outcome: int, sign: int, scale: float, old: Pointer, new: Pointer, scratch: Pointer
+) -> int:
+    """Write scale·L'(outcome) to `new`, which may be `old`. Takes and returns the sign of L's mirror image.
+
+    `scratch` needs twice the transfer's room.
+    """
+    left_a, right_a = transfer.bonds_a[site], transfer.bonds_a[site + 1]
+    left_b, right_b = transfer.bonds_b[site], transfer.bonds_b[site + 1]
+    half_stride, stride = transfer.p.strides[site], transfer.strides[site + 1]
+    half, total = scratch, at(scratch, transfer.room)
+    first = transfer.first_term[outcome]
+    for term in range(first, transfer.first_term[outcome + 1]):
+        p, q = matrix_at(transfer.p, site, term, left_a), matrix_at(transfer.q, site, term, left_b)
+        multiply(old, 1, transfer.strides[site], p, half, half_stride, (left_b, left_a, right_a), False)
+        multiply(half, 1, half_stride, q, total, stride, (right_a, left_b, right_b), term > first)
+    sign = -sign if outcome == 3 else sign
+    mirrored = 0.0 if transfer.mirror == DISTINCT else sign * scale
+    for i in range(right_a):
+        if transfer.mirror == DISTINCT:
+            for j in range(right_b):
+                new[i * stride + j] = scale * total[i * stride + j]
+        elif transfer.mirror == SYMMETRIC:
+            for j in range(right_b):
+                new[i * stride + j] = scale * total[i * stride + j] + mirrored * total[j * stride + i]
+        else:
+            for j in range(right_b):
+                new[i * stride + j] = scale * total[i * stride + j] + mirrored * total[j * stride + i].conjugate()
+    return sign
