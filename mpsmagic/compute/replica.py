@@ -1,0 +1,109 @@
+"""Exact magic at any N for small bonds, by contracting copies of the MPS site by site.
+
+Σ⟨σ⟩^(2α) is a network of 2α expectation values that share their Pauli, and 1 − B one of eight.
+`alpha` is None for additive Bell magic.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mpsmagic import limits, paulis
+from mpsmagic.errors import InputError
+from mpsmagic.progress import Progress
+from mpsmagic.states import State
+
+_LARGEST_ALPHA = 12  # NumPy arrays have at most 64 axes
+_WORK_PER_PRODUCT = 4  # transposes make a multiplication here dearer than a step of the dense method
+_WORK_PER_CALL = 3e5
+_COMMUTATION = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], float)
+
+
+def applies(alpha: float | None) -> bool:
+    return alpha is None or (alpha == int(alpha) and 2 <= alpha <= _LARGEST_ALPHA)
+
+
+def work(state: State, alpha: float | None) -> float:
+    """A quick estimate, made without searching for an order of contraction."""
+    replicas = _replicas(alpha)
+    products = sum(16 * replicas * len(tensor) ** (2 * replicas + 1) for tensor in state.tensors)
+    return _WORK_PER_PRODUCT * products + _WORK_PER_CALL * replicas * state.num_qubits
+
+
+def check(state: State, alpha: float | None) -> None:
+    if not applies(alpha):
+        raise InputError(
+            f'The replica method needs a whole α from 2 to {_LARGEST_ALPHA}; got {alpha}. Use "particles".'
+        )
+    what, remedy = (f"for the replica method at bond {state.bond}", 'Use method="particles", or a smaller max_bond.')
+    # Slicing shrinks what lies between two sites' environments, but not the environments themselves.
+    size = 4 * state.tensors[0].itemsize * state.bond ** (2 * _replicas(alpha))
+    limits.MEMORY_BYTES.check(size, f"The memory in bytes {what}", remedy)
+    limits.OPERATIONS.check(sum(tree.contraction_cost() for tree in _trees(state, alpha)), f"The work {what}", remedy)
+
+
+def magic(state: State, alpha: float | None) -> float:
+    replicas, log2_scale = _replicas(alpha), 0.0
+    environment = np.ones((1,) * 2 * replicas)
+    with Progress("Contracting replicas", state.num_qubits) as progress:
+        for ket, tree in zip(state.tensors, _trees(state, alpha), strict=True):
+            bra = np.einsum("pst,lsr->pltr", paulis.REAL_MATRICES, ket.conj())
+            # Half of the replicas are conjugated, which cancels the phase of Z^z X^x.
+            arrays = [environment, *[ket, bra, ket.conj(), bra.conj()] * (replicas // 2)]
+            environment = tree.contract([*arrays, _COMMUTATION] if alpha is None else arrays)
+            largest = np.abs(environment).max()
+            environment, log2_scale = environment / largest, log2_scale + math.log2(largest)
+            progress.advance()
+    if alpha is None:
+        return 2 * state.num_qubits - log2_scale
+    return (log2_scale - state.num_qubits) / (1 - alpha)
+
+
+def _replicas(alpha: float | None) -> int:
+    return 8 if alpha is None else 2 * int(alpha)
+
+
+def _trees(state: State, alpha: float | None) -> list[Any]:
+    largest = limits.MEMORY_BYTES.value // (4 * state.tensors[0].itemsize)
+    return [_tree(alpha, len(tensor), tensor.shape[2], largest) for tensor in state.tensors]
+
+
+def _network(
+    alpha: float | None, left: int, right: int
+) -> tuple[list[tuple[str, ...]], tuple[str, ...], dict[str, int]]:
+    """One site's inputs, output and index sizes."""
+    from cotengra import get_symbol
+
+    replicas, sizes = _replicas(alpha), dict[str, int]()
+
+    def indices(count: int, size: int) -> list[str]:
+        new = [get_symbol(len(sizes) + k) for k in range(count)]
+        sizes.update(dict.fromkeys(new, size))
+        return new
+
+    old, new = indices(2 * replicas, left), indices(2 * replicas, right)
+    physical, labels = indices(replicas, 2), indices(2 if alpha is None else 1, 4)
+    inputs = [tuple(old)]
+    for k, spin in enumerate(physical):
+        label = labels[k * len(labels) // replicas]
+        inputs += [(old[2 * k], spin, new[2 * k]), (label, old[2 * k + 1], spin, new[2 * k + 1])]
+    return [*inputs, tuple(labels)] if alpha is None else inputs, tuple(new), sizes
+
+
+@cache
+def _path(alpha: float | None, bond: int) -> Any:
+    import cotengra
+
+    search = cotengra.RandomGreedyOptimizer(max_repeats=16, seed=0, parallel=False)
+    return search.search(*_network(alpha, bond, bond)).subtree_reconfigure(subtree_size=6).get_path()
+
+
+@cache
+def _tree(alpha: float | None, left: int, right: int, largest: int) -> Any:
+    import cotengra
+
+    path = _path(alpha, 1 << (max(left, right, 2) - 1).bit_length())
+    tree = cotengra.ContractionTree.from_path(*_network(alpha, left, right), path=path)
+    return tree.slice(target_size=largest, allow_outer=False, seed=0) if tree.max_size() > largest else tree

@@ -1,0 +1,134 @@
+"""The JAX kernels of the estimators. Shots are packed words, and A_ij = 1 where shots i and j anticommute."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from operator import add, xor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_ROWS_AT_ONCE = 256
+
+
+def run(kernel: Callable[..., Array], *arguments: Any) -> np.ndarray:
+    """Call a kernel with 64-bit types, leaving JAX's global precision as it is."""
+    with jax.enable_x64(True):
+        return np.asarray(kernel(*arguments))
+
+
+def _parity(words: Array) -> Array:
+    folded = words[..., 0] if words.shape[-1] == 1 else lax.reduce(words, np.uint64(0), xor, [words.ndim - 1])
+    return lax.population_count(folded) & 1
+
+
+def _anticommute(first: Array, second: Array) -> Array:
+    return _parity((first[..., 0, :] & second[..., 1, :]) ^ (first[..., 1, :] & second[..., 0, :]))
+
+
+def _is_odd(words: Array) -> Array:
+    return _parity(words[..., 0, :] & words[..., 1, :])
+
+
+def _signs(bits: Array) -> Array:
+    return 1 - 2 * bits.astype(jnp.int64)
+
+
+def _pack(bits: Array) -> Array:
+    return (bits.reshape(-1, 64) << jnp.arange(64, dtype=jnp.uint64)).sum(axis=1)
+
+
+def _for_each_row(function: Callable[[Any], Array], rows: Any, count: int) -> Array:
+    return jax.vmap(function)(rows) if count <= _ROWS_AT_ONCE else lax.map(function, rows, batch_size=_ROWS_AT_ONCE)
+
+
+def _packed_rows(block: Array) -> Array:
+    """The rows of A as bits. A padding shot is the identity, so its row and column are zero."""
+    return _for_each_row(lambda shot: _pack(_anticommute(shot, block)), block, len(block))
+
+
+def _distances(row: Array, columns: Array) -> Array:
+    """The Hamming distances of one packed row from all of them, given as columns."""
+    return reduce(add, (lax.population_count(row[k] ^ columns[k]) for k in range(len(row)))).astype(jnp.int64)
+
+
+@jax.jit
+@jax.vmap
+def cycle_means(block: Array, size: Array) -> Array:
+    """For each of the first `size` shots of a block, the mean of S_ik S_kj S_jl S_li over distinct j, k, l."""
+    rows, index = _packed_rows(block), jnp.arange(len(block))
+    columns = rows.T
+
+    def anticommuting_cycles(shot_and_row: tuple[Array, Array]) -> Array:
+        shot, row = shot_and_row
+        # With i and j opposite, a cycle is −1 when just one of k and l tells them apart.
+        telling = _distances(row, columns) - 2 * _anticommute(shot, block).astype(jnp.int64)
+        return jnp.where(index < size, 2 * telling * (size - 2 - telling), 0).sum()
+
+    return 1 - 2 * _for_each_row(anticommuting_cycles, (block, rows), len(block)) / (
+        (size - 1) * (size - 2) * (size - 3)
+    )
+
+
+@jax.jit
+@jax.vmap
+def triple_means(block: Array, size: Array) -> Array:
+    """For each shot, the mean of (−1)^y(r_i ⊕ r_j ⊕ r_k) = e_i e_j e_k S_ij S_jk S_ki over distinct j, k."""
+    rows, index, odd = _packed_rows(block), jnp.arange(len(block)), _is_odd(block)
+    columns, e = (rows ^ _pack(odd)).T, _signs(odd)
+
+    def total(i: Array) -> Array:
+        over_k = _signs(_anticommute(block[i], block)) * (size - 2 * _distances(rows[i], columns)) - e[i] - e
+        return e[i] * jnp.where((index < size) & (index != i), e * over_k, 0).sum()
+
+    return _for_each_row(total, index, len(block)) / ((size - 1) * (size - 2))
+
+
+@jax.jit
+@jax.vmap
+def quadruple_signs(shots: Array) -> Array:
+    """Algorithm 2's test: +1 where r₁ ⊕ r₂ commutes with r₃ ⊕ r₄."""
+    return _signs(_anticommute(shots[0] ^ shots[1], shots[2] ^ shots[3]))
+
+
+@jax.jit
+@jax.vmap
+def parity_signs(shots: Array) -> Array:
+    """(−1)^y of the sum of the shots."""
+    return _signs(_is_odd(lax.reduce(shots, np.uint64(0), xor, [0])))
+
+
+def walsh_hadamard(values: Array) -> Array:
+    """The unnormalised transform along the last axis."""
+    for _ in range(values.shape[-1].bit_length() - 1):
+        even, odd = values[..., 0::2], values[..., 1::2]
+        values = jnp.concatenate([even + odd, even - odd], axis=-1)
+    return values
+
+
+@jax.jit
+def cycle_means_by_outcome(counts: Array) -> Array:
+    """`cycle_means` of all the shots, for each outcome of a histogram with axes (z, x), in N·4^N steps."""
+    labels = jnp.arange(len(counts), dtype=jnp.uint64)
+    e = _signs(lax.population_count(labels[:, None] & labels) & 1).ravel()
+    shots, spectrum = counts.sum(), walsh_hadamard(counts.ravel())
+    # (S²)_ij = f(r_i ⊕ r_j) − 2 S_ij, and S_ij = e_i e_j e(r_i ⊕ r_j), so both sums over j are convolutions.
+    f = spectrum.reshape(counts.shape).T.ravel()
+    squared, twisted, twisted_counts = walsh_hadamard(jnp.stack([f**2, e * f, e * counts.ravel()]))
+    squares, cross = walsh_hadamard(jnp.stack([spectrum * squared, twisted_counts * twisted])) / counts.size
+    cycles = squares - 4 * e * cross + 4 * shots - (shots - 2) ** 2 - (shots - 1) * (shots - 2)
+    return (cycles / ((shots - 1) * (shots - 2) * (shots - 3))).reshape(counts.shape)
+
+
+@jax.jit
+@partial(jax.vmap, in_axes=(0, 1), out_axes=1)
+def probe_means(block: Array, probes: Array) -> Array:
+    """For shots q of shape (settings, probes), the mean of S_qj S_jk S_kl S_lq over distinct j, k, l of a block."""
+    size = len(block)
+    off_diagonal = 1 - jnp.eye(size, dtype=jnp.float32)
+    signs = _signs(_anticommute(block[:, None], block)).astype(jnp.float32) * off_diagonal
+    links = _signs(_anticommute(probes[:, :, None], block)).astype(jnp.float32)
+    paths = jnp.matmul(signs, signs, precision="highest") * off_diagonal
+    return (jnp.matmul(links, paths, precision="highest") * links).sum(axis=-1) / (size * (size - 1) * (size - 2))

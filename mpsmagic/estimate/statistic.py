@@ -1,0 +1,132 @@
+"""Means over shots or tuples of shots, and the errors of functions of several such means."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mpsmagic.result import Z95, Estimate
+
+RESOLVING_ERRORS = 4  # a mean is told from zero when it exceeds this many standard errors
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The mean of a bounded quantity.
+
+    Attributes:
+        influence: each shot's share of the error, which gives the correlation with other means.
+        unseen: how far the true mean may be (95%) when every term had the same extreme value.
+        blocks: a label for each shot, where only sums of the influence over blocks have a meaning.
+    """
+
+    value: float
+    variance: float
+    influence: np.ndarray
+    unseen: float
+    method: str
+    smallest: float = -1.0
+    blocks: np.ndarray | None = None
+
+    @classmethod
+    def mean(cls, values: np.ndarray, method: str) -> Self:
+        """Of one value from −1 to 1 for each shot."""
+        shots, value = len(values), float(values.mean())
+        influence = (values - value) / math.sqrt(shots * max(shots - 1, 1))
+        return cls(value, float(np.square(influence).sum()), influence, 6 / shots, method)
+
+    @classmethod
+    def over_tuples(
+        cls, value: float, influence: np.ndarray, order: int, tuples: float, method: str, smallest: float = -1.0
+    ) -> Self:
+        """Of a two-valued quantity over `tuples` different sets of `order` shots.
+
+        The squared influences count each tuple's own scatter once for each of its shots.
+        """
+        scatter = max((1 - value) * (value - smallest), 0) / tuples
+        variance = max(float(np.square(influence).sum()) - (order - 1) * scatter, scatter)
+        # A kind of shot that was never drawn has a probability below 3/n. It could flip every tuple
+        # that it joins, but only half of the quadruples.
+        flipped = 2 if order == 4 else order
+        unseen = 3 * (1 - smallest) * max(flipped / len(influence), 1 / tuples)
+        return cls(value, variance, influence, unseen, method, smallest)
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.value > RESOLVING_ERRORS * math.sqrt(self.variance)
+
+    def reach(self) -> tuple[float, float]:
+        """The distances down and up to the ends of Wilson's 95% interval, at the effective number of trials."""
+        below, above = self.value - self.smallest, 1 - self.value
+        if self.variance <= 0 or below * above <= 0:
+            return min(self.unseen, below), min(self.unseen, above)
+        z = Z95
+        if self.blocks is not None:
+            z *= 1 + (z**2 + 1) / (4 * self.blocks.max())  # Student's t
+        ratio = z**2 * self.variance / (below * above)
+        shift = ratio * (above - below) / 2
+        half = math.hypot(z * math.sqrt(self.variance), ratio * (above + below) / 2)
+        return (half - shift) / (1 + ratio), (half + shift) / (1 + ratio)
+
+    def estimate(self) -> Estimate:
+        down, up = self.reach()
+        return Estimate(self.value, math.sqrt(self.variance), self.value - down, self.value + up, self.method)
+
+
+def propagate(function: Callable[..., float], *inputs: Statistic, method: str | None = None) -> Estimate:
+    """`function` of means from the same shots, with their correlations.
+
+    The interval's ends are the function's own values where the inputs jointly reach furthest, so they
+    follow its curvature and the inputs' skew.
+    """
+    centre = np.array([each.value for each in inputs])
+    down, up = np.array([each.reach() for each in inputs]).T
+    steps = np.diag(1e-4 * (down + up))
+    slopes = np.array([(function(*(centre + s)) - function(*(centre - s))) / (2 * s.sum()) for s in steps])
+    correlation, value = _correlation(inputs), function(*centre)
+    ends = []
+    for direction in (-1, 1):
+        reach = np.where(direction * slopes > 0, up, down)
+        pull = correlation @ (slopes * reach)
+        length = math.sqrt(max(pull @ (slopes * reach), 0))
+        ends.append(function(*(centre + direction * reach * np.clip(pull / length, -1, 1))) if length else value)
+    errors = slopes * np.sqrt([each.variance for each in inputs])
+    stderr = math.sqrt(max(errors @ correlation @ errors, 0))
+    return Estimate(value, stderr, min(value, *ends), max(value, *ends), method or inputs[0].method)
+
+
+def _correlation(inputs: tuple[Statistic, ...]) -> np.ndarray:
+    blocks = next((each.blocks for each in inputs if each.blocks is not None), None)
+    rows = np.array([each.influence if blocks is None else np.bincount(blocks, each.influence) for each in inputs])
+    products = np.einsum("an,bn->ab", rows, rows)
+    # Over blocks, a mean's scatter is that of its block sums.
+    scales = np.sqrt([each.variance for each in inputs] if blocks is None else np.diag(products))
+    scales[scales == 0] = np.inf
+    correlation = np.clip(products / np.outer(scales, scales), -1, 1)
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def one_minus(estimate: Estimate) -> Estimate:
+    return replace(estimate, value=1 - estimate.value, low=1 - estimate.high, high=1 - estimate.low)
+
+
+def in_bits(
+    estimate: Estimate, *, advice: str, ceiling: float, floor: float = 0.0, scale: float = 1.0, offset: float = 0.0
+) -> Estimate:
+    """offset − scale·log₂ of an estimate, or a lower bound where it cannot be told from zero.
+
+    `floor` and `ceiling` are what is known without any shots.
+    """
+
+    def bits(number: float) -> float:
+        return offset - scale * math.log2(number) if number > 0 else math.inf
+
+    if estimate.value <= RESOLVING_ERRORS * estimate.stderr:
+        largest = estimate.high - min(estimate.value, 0)
+        return Estimate.lower_bound(min(max(bits(largest), floor), ceiling), estimate.method, advice)
+    value, stderr = bits(estimate.value), scale * estimate.stderr / (estimate.value * math.log(2))
+    high = bits(estimate.low) if estimate.low > 0 else max(ceiling, value)
+    return Estimate(value, stderr, bits(estimate.high), high, estimate.method)
