@@ -1,0 +1,87 @@
+"""The circuit of a Bell measurement, for devices."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate, StatePreparation, UnitaryGate
+from qiskit.quantum_info import Pauli
+
+from mpsmagic import seeds
+from mpsmagic.errors import InputError
+from mpsmagic.states import State
+from mpsmagic.states.cliffords import TableauGate
+from mpsmagic.states.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
+from mpsmagic.states.preparation import resolve
+from mpsmagic.states.reframing import check_same_width
+from mpsmagic.states.rotations import qiskit_gate
+
+SYNTHESIS_QUBITS = 10  # a general state takes about 2^N CNOTs
+
+
+def bell_circuit(circuit: Any, other: Any = None) -> QuantumCircuit:
+    """The Bell measurement of two copies, on 2N qubits.
+
+    Copy A is on wires 0..N−1 and copy B, which is `other` if that is given, on N..2N−1. Wire k is
+    measured into bit k, so `BellSamples.from_counts` reads the counts as they are. Either copy may be
+    any source of `prepare`; one with no circuit is synthesised, up to 10 qubits.
+    """
+    first = resolve(circuit)
+    second = first if other is None else resolve(other)
+    size = first.num_qubits
+    check_same_width(size, second.num_qubits)
+    doubled = QuantumCircuit(2 * size, 2 * size, name="bell")
+    for offset, copy in ((0, first), (size, second)):
+        for action, qubits in _operations(copy):
+            doubled.append(_gate(action), [offset + qubit for qubit in qubits])
+    doubled.cx(range(size), range(size, 2 * size))
+    doubled.h(range(size))
+    doubled.measure(doubled.qubits, doubled.clbits)
+    return doubled
+
+
+def source_fingerprint(source: QuantumCircuit | State) -> str:
+    """A name for what a device would be asked to prepare, whatever the version of the transpiler."""
+
+    def written(action: Action) -> Any:
+        if isinstance(action, Unitary | Load):
+            array = action[0].ravel()
+            array = array * np.exp(-1j * np.angle(array[np.argmax(np.abs(array) > 1e-4)]))
+            return (np.round([array.real, array.imag], 9) + 0.0).tolist()
+        return action if isinstance(action, tuple) else repr(action)
+
+    return seeds.fingerprint(source.num_qubits, [(written(action), qubits) for action, qubits in _operations(source)])
+
+
+def gate_counts(circuits: Iterable[QuantumCircuit]) -> dict[str, int]:
+    """The most one- and two-qubit gates in any of the circuits, as `Plan` names them."""
+    counts = [(0, 0)]
+    for circuit in circuits:
+        entangling = circuit.num_nonlocal_gates()
+        counts.append((circuit.size() - entangling - circuit.count_ops().get("measure", 0), entangling))
+    return dict(zip(("one_qubit_gates", "two_qubit_gates"), np.max(counts, axis=0).tolist(), strict=True))
+
+
+def _operations(source: QuantumCircuit | State) -> list[Operation]:
+    circuit = source.circuit if isinstance(source, State) else source
+    if circuit is not None:
+        return flatten(circuit)
+    if source.num_qubits > SYNTHESIS_QUBITS:
+        raise InputError(
+            f"This state of {source.num_qubits} qubits has no circuit, and synthesising one takes about "
+            f"2^{source.num_qubits} CNOTs. That is done for up to {SYNTHESIS_QUBITS} qubits. Pass a circuit."
+        )
+    return [(Load(source.to_vector()), tuple(reversed(range(source.num_qubits))))]
+
+
+def _gate(action: Action) -> Any:
+    if isinstance(action, Standard):
+        return qiskit_gate(action)
+    if isinstance(action, Unitary):
+        return UnitaryGate(action.matrix, check_input=False)
+    if isinstance(action, Rotation):
+        return PauliEvolutionGate(Pauli(action.letters[::-1]), action.angle / 2)
+    if isinstance(action, Load):
+        return StatePreparation(action.vector, normalize=True)
+    return TableauGate(action)

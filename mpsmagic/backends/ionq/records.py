@@ -1,0 +1,145 @@
+"""Records of hardware runs on disk, so that no paid shot is lost or bought twice (docs/formats.md)."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from platformdirs import user_data_path
+
+from mpsmagic import files
+from mpsmagic.errors import InputError, StorageError
+
+KIND, VERSION = "mpsmagic-jobs", 1
+ENDED_EMPTY = ("failed", "canceled")
+
+
+@dataclass
+class Job:
+    """One submission. Its status is IonQ's, or "unsent", "sending", "fetched" or "unreadable"."""
+
+    name: str
+    shots: int
+    seed: int
+    id: str | None = None
+    status: str = "unsent"
+    received: int = 0
+    reason: str = ""
+
+    @property
+    def is_open(self) -> bool:
+        return self.status not in ("fetched", "unreadable", *ENDED_EMPTY)
+
+    @property
+    def promised(self) -> int:
+        """The shots that this job gave, or still stands for."""
+        return self.received if self.status == "fetched" else 0 if self.status in ENDED_EMPTY else self.shots
+
+
+@dataclass
+class Run:
+    """The jobs of one request. `owner` names the call that is working on it."""
+
+    id: str
+    backend: dict[str, Any]
+    state: dict[str, Any]
+    num_qubits: int
+    shots: int
+    seed: int | None
+    other: dict[str, Any] | None = None
+    created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    delivered: bool = False
+    owner: str | None = None
+    jobs: list[Job] = field(default_factory=list)
+
+    @property
+    def missing(self) -> int:
+        """The shots that no job stands for."""
+        return max(self.shots - sum(job.promised for job in self.jobs), 0)
+
+    @property
+    def received(self) -> int:
+        return sum(job.received for job in self.jobs)
+
+
+class Store:
+    """A folder with a subfolder for each run, named by the request's identity and a number."""
+
+    def __init__(self, folder: files.PathLike | None = None) -> None:
+        self.folder = Path(folder or os.environ.get("MPSMAGIC_JOB_DIR") or user_data_path("mpsmagic") / "jobs")
+
+    def runs(self, identity: str = "*") -> list[Run]:
+        found = [self.load(path.parent.name) for path in self.folder.glob(f"{identity}-*/run.json")]
+        return sorted(found, key=lambda run: (run.created, run.id))
+
+    def load(self, run_id: str) -> Run:
+        path = self.folder / run_id / "run.json"
+        document = files.read_versioned_json(path, KIND, VERSION)
+        try:
+            return Run(**document["run"] | {"jobs": [Job(**job) for job in document["run"]["jobs"]]})
+        except (KeyError, TypeError):
+            raise InputError(f"{path}: the record is damaged. Restore it, or move its folder away.") from None
+
+    def find(self, name: str) -> Run:
+        """The run whose id, or one of whose jobs' ids, starts with `name`."""
+        matches = [r for r in self.runs() if any(i and i.startswith(name) for i in (r.id, *(j.id for j in r.jobs)))]
+        matches = [run for run in matches if run.id == name] or matches
+        if len(matches) != 1:
+            raise InputError(f"{len(matches)} runs in {self.folder} match {name!r}. See `mpsmagic jobs list`.")
+        return matches[0]
+
+    def save(self, run: Run) -> None:
+        files.write_json(self.folder / run.id / "run.json", {"format": KIND, "version": VERSION, "run": asdict(run)})
+
+    def reply_path(self, run: Run, job: Job) -> Path:
+        return self.folder / run.id / f"{job.name}.json"
+
+    def samples_path(self, run: Run) -> Path:
+        return self.folder / run.id / "samples.npz"
+
+    @contextmanager
+    def owning(self) -> Iterator[str]:
+        """A name for this call. The system releases it when the process ends, however it ends."""
+        owner = secrets.token_hex(8)
+        try:
+            with self._held(owner):
+                yield owner
+        finally:
+            with suppress(OSError):
+                self._lock_path(owner).unlink()
+
+    def claiming(self) -> Any:
+        """Held while runs are looked up and claimed."""
+        return self._held("claims")
+
+    def is_busy(self, run: Run) -> bool:
+        if run.owner is None or not self._lock_path(run.owner).exists():
+            return False
+        try:
+            with FileLock(self._lock_path(run.owner), timeout=0):
+                return False
+        except Timeout:
+            return True
+
+    @contextmanager
+    def _held(self, name: str) -> Iterator[None]:
+        lock = FileLock(self._lock_path(name))
+        try:
+            self._lock_path(name).parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except OSError as error:
+            raise StorageError(
+                f"Cannot keep job records in {self.folder}: {error.strerror}. Set MPSMAGIC_JOB_DIR to another folder."
+            ) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _lock_path(self, name: str) -> Path:
+        return self.folder / "locks" / f"{name}.lock"

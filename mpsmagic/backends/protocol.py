@@ -1,0 +1,122 @@
+"""What every backend offers. Nothing above this layer knows which one it has."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
+
+from mpsmagic.errors import BackendError, InputError
+from mpsmagic.samples import BellSamples
+from mpsmagic.text import quoted
+
+REUSED_SHOTS = "their stored shots are given again"
+
+
+class Request(NamedTuple):
+    """The arguments of one call of `Backend.sample`."""
+
+    state: Any
+    shots: int
+    seed: int | None = None
+    other: Any = None
+
+
+def as_request(request: Any) -> Request:
+    try:
+        if isinstance(request, Mapping):
+            return Request(**request)
+        if isinstance(request, tuple | list):
+            return Request(*request)
+    except TypeError:
+        pass
+    raise InputError(f"Each request must be a Request(state, shots, seed, other); got {quoted(request)}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What some requests would submit. Work that is already stored or under way is not counted.
+
+    Attributes:
+        backend: the name and every setting that affects the shots, as JSON values.
+        width: the qubits that the widest circuit needs, for both copies.
+        one_qubit_gates, two_qubit_gates: the most in any one circuit, where circuits are run.
+        cost: the service's estimate in `cost_unit`, or None where it gives none.
+        paid: whether the shots cost money.
+        remote: whether they come from a service, and so should be kept and requested in large batches.
+    """
+
+    backend: Mapping[str, Any] = field(default_factory=dict)
+    width: int = 0
+    jobs: int = 0
+    shots: int = 0
+    one_qubit_gates: int | None = None
+    two_qubit_gates: int | None = None
+    cost: float | None = 0.0
+    cost_unit: str = ""
+    paid: bool = False
+    remote: bool = False
+
+    def plus(self, other: "Plan", *, times: int = 1) -> "Plan":
+        """This plan followed by `times` of another on the same backend."""
+
+        def larger(first: int | None, second: int | None) -> int | None:
+            return first if second is None else max(first or 0, second)
+
+        return replace(
+            self,
+            width=max(self.width, other.width),
+            jobs=self.jobs + times * other.jobs,
+            shots=self.shots + times * other.shots,
+            one_qubit_gates=larger(self.one_qubit_gates, other.one_qubit_gates),
+            two_qubit_gates=larger(self.two_qubit_gates, other.two_qubit_gates),
+            cost=None if self.cost is None or other.cost is None else self.cost + times * other.cost,
+            cost_unit=self.cost_unit or other.cost_unit,
+        )
+
+    def __str__(self) -> str:
+        parts = [f"{self.width} qubits wide", f"{self.jobs:,} jobs", f"{self.shots:,} shots"]
+        if self.two_qubit_gates is not None:
+            parts.append(f"up to {self.one_qubit_gates} one-qubit and {self.two_qubit_gates} two-qubit gates each")
+        if self.paid:
+            parts.append("cost unknown" if self.cost is None else f"estimated cost {self.cost:,.2f} {self.cost_unit}")
+        place = f" at {self.backend['url']}" if "url" in self.backend else ""
+        return f"{self.backend.get('name', 'backend')}{place}: {', '.join(parts)}".rstrip()
+
+
+class Backend(Protocol):
+    def sample(self, state: Any, shots: int, *, seed: int | None = None, other: Any = None) -> BellSamples:
+        """Bell shots of `state`, which is any source of `prepare`, with a copy of itself or with `other`."""
+
+    def sample_many(self, requests: Iterable[Request]) -> list[BellSamples]:
+        """The samples of many requests, in order, submitted together."""
+
+    def plan(self, requests: Iterable[Request]) -> Plan:
+        """Check the requests and total them. Nothing is submitted."""
+
+
+class Engine(Protocol):
+    """The part of a backend that differs between machines. Its requests are already checked and resolved."""
+
+    def run(self, requests: Sequence[Request]) -> list[BellSamples]: ...
+
+    def plan(self, requests: Sequence[Request]) -> Plan: ...
+
+
+class JobError(BackendError):
+    """A job that ended without all of its shots. The service itself answered."""
+
+
+class TooWideError(BackendError):
+    """Two copies of the state do not fit on the device."""
+
+
+def check_width(num_qubits: int, device: str, available: int | None) -> None:
+    if available is not None and 2 * num_qubits > available:
+        raise TooWideError(
+            f"{num_qubits} qubits need {2 * num_qubits}; {device} has {available}. "
+            f"Use a state of at most {available // 2} qubits."
+        )
+
+
+def split_shots(shots: int, per_job: int | None) -> list[int]:
+    full, rest = divmod(shots, per_job) if per_job else (0, shots)
+    return [per_job or 0] * full + [rest] * (rest > 0)

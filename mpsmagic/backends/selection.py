@@ -1,0 +1,109 @@
+"""`get_backend`, and what all backends do alike: check requests, add noise and record provenance."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from mpsmagic.arguments import shot_count, whole
+from mpsmagic.backends.protocol import Backend, Engine, Plan, Request, as_request
+from mpsmagic.errors import InputError
+from mpsmagic.samples import BellSamples, Noise
+from mpsmagic.samples.wires import check_memory
+from mpsmagic.states.preparation import describe, resolve
+from mpsmagic.states.reframing import check_same_width
+from mpsmagic.text import quoted
+from mpsmagic.version import library_versions
+
+
+def get_backend(name: Any = "mps", **options: Any) -> Backend:
+    """A source of Bell shots.
+
+    Args:
+        name: "mps", "aer", "ionq:simulator", "ionq:qpu.forte-1" and so on, or a Qiskit `BackendV2`.
+        **options: on every backend, the noise on shots: `depolarizing`, `local_depolarizing`, `pauli`
+            and `readout`. On "mps": `frame`, `max_bond` and `precision`. On "aer": `noise_model` and
+            `method`. On IonQ: `noise_model`, `token`, `url`, `timeout`, `poll_interval` and `job_dir`.
+    """
+    build = _engine_builder(name)
+    own, shared = (list(inspect.signature(build).parameters), [field.name for field in dataclasses.fields(Noise)])
+    if unknown := sorted(options.keys() - {*own, *shared}):
+        raise InputError(
+            f"The option `{unknown[0]}` makes no sense for the backend {getattr(name, 'name', name)!r}, "
+            f"which takes {', '.join(own + shared)}."
+        )
+    noise = Noise(**{key: options.pop(key) for key in shared if key in options})
+    return _Backend(build(**options), noise)
+
+
+def _engine_builder(name: Any) -> Callable[..., Engine]:
+    # Each engine is imported only when it is chosen.
+    if isinstance(name, str) and name == "mps":
+        from mpsmagic.backends.mps import MpsEngine
+
+        return MpsEngine
+    if isinstance(name, str) and name.startswith("ionq:"):
+        from mpsmagic.backends.ionq.engine import IonQEngine
+
+        return partial(IonQEngine, name.removeprefix("ionq:"))
+    from qiskit.providers import BackendV2
+
+    from mpsmagic.backends.qiskit_backends import QiskitEngine, aer_engine
+
+    if isinstance(name, BackendV2) and type(name).__module__.startswith("qiskit_ionq"):
+        from mpsmagic.backends.ionq.engine import engine_builder_for
+
+        return engine_builder_for(name)  # its own `run` rounds and resamples shots
+    if isinstance(name, BackendV2):
+        return partial(QiskitEngine, name)
+    if name == "aer":
+        return aer_engine
+    raise InputError(
+        f"Unknown backend {quoted(name)}. Use mps, aer, ionq:simulator, ionq:qpu.<device> or a Qiskit BackendV2."
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Backend:
+    engine: Engine
+    noise: Noise
+
+    def sample(self, state: Any, shots: int, *, seed: int | None = None, other: Any = None) -> BellSamples:
+        return self.sample_many([Request(state, shots, seed, other)])[0]
+
+    def sample_many(self, requests: Iterable[Request]) -> list[BellSamples]:
+        checked, results = self._checked(requests), []
+        for request, samples in zip(checked, self.engine.run(checked), strict=True):
+            provenance = {"state": describe(request.state), "seed": request.seed, "versions": library_versions()}
+            if request.other is not None:
+                provenance["other"] = describe(request.other)
+            metadata: dict[str, Any] = provenance | samples.metadata
+            results.append(samples.with_metadata(**metadata).with_noise(self.noise, seed=metadata["seed"]))
+        return results
+
+    def plan(self, requests: Iterable[Request]) -> Plan:
+        plan = self.engine.plan(self._checked(requests))
+        return dataclasses.replace(plan, backend={**plan.backend, **self.noise.settings()})
+
+    def _checked(self, requests: Iterable[Request]) -> list[Request]:
+        # The sources are kept beside their results, so that their ids stay taken.
+        resolved: dict[object, tuple[Any, Any]] = {}
+
+        def once(source: Any) -> Any:
+            key = source if isinstance(source, str) else id(source)
+            if key not in resolved:
+                resolved[key] = source, resolve(source)
+            return resolved[key][1]
+
+        checked = []
+        for request in map(as_request, requests):
+            shots = shot_count(request.shots)
+            seed = None if request.seed is None else whole(request.seed, "seed", minimum=0)
+            state, other = once(request.state), None if request.other is None else once(request.other)
+            if other is not None:
+                check_same_width(state.num_qubits, other.num_qubits)
+            check_memory(shots, state.num_qubits)
+            self.noise.check_width(state.num_qubits)
+            checked.append(Request(state, shots, seed, None if other is state else other))
+        return checked
