@@ -1,0 +1,81 @@
+"""`mpsmagic sweep` and `mpsmagic merge`."""
+
+import math
+import sys
+from typing import Any
+
+import click
+
+import mpsmagic as mm
+from mpsmagic import flags, terminal
+from mpsmagic.cli import report
+from mpsmagic.cli.shots import method_flag
+from mpsmagic.result import Estimate
+
+_COLUMNS = {"raw": "Raw B", "mitigated": "Mitigated B", "raw_error": "Raw error", "mitigated_error": "Mitigated error"}
+
+
+@click.command()
+@click.argument("state")
+@click.option("--shots", type=flags.NUMBERS, help="[default: 100,1000,10000]")
+@click.option("--depolarizing", type=flags.NUMBERS, help="Values of the global depolarising p.  [default: 0]")
+@method_flag
+@flags.form
+@flags.shot_noise
+@flags.sweep
+@flags.as_json
+def sweep(
+    state: str,
+    shots: list[int] | None,
+    depolarizing: list[float] | None,
+    method: str,
+    frame: bool | None,
+    max_bond: int | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Tabulate and plot the error of a STATE's Bell magic against shots and noise."""
+    from mpsmagic.sweeps.command import execute
+    from mpsmagic.sweeps.error_study import checked_grid, error_study
+
+    grid = flags.given(checked_grid(shots, depolarizing))
+    study = error_study(state, method=method, **flags.given({"frame": frame, "max_bond": max_bond}))
+    outcome = execute(study, grid, **options)
+    if outcome.results is None:
+        report.print_plan(outcome.plan, as_json)
+        return
+    points = [
+        {"shots": count, "depolarizing": p, "repeats": len(part.rows), "exact": part.mean("exact").value}
+        | {name: part.mean(name) for name in _COLUMNS}
+        for (count, p), part in outcome.results.groups("shots", "depolarizing").items()
+    ]
+    if as_json:
+        listed = [point | {name: _strict(point[name]._asdict()) for name in _COLUMNS} for point in points]
+        report.print_json({"points": listed, "fits": {name: fit.to_json() for name, fit in outcome.fits.items()}})
+    elif points:
+        terminal.say(f"Exact B = {points[0]['exact']:.8g}. Errors are mean absolute errors over the repeats.\n")
+        rows = ([p["shots"], p["depolarizing"], *(_written(p[name]) for name in _COLUMNS)] for p in points)
+        terminal.print_table(["Shots", "p", *_COLUMNS.values()], rows)
+        outcome.print_fits()
+    sys.exit(outcome.status)
+
+
+@click.command()
+@click.argument("target")
+@click.argument("sources", nargs=-1, required=True)
+def merge(target: str, sources: tuple[str, ...]) -> None:
+    """Add the results of other sweep folders to TARGET, each task once."""
+    terminal.say(f"Added {mm.sweeps.merge(target, *sources):,} tasks to {target}")
+
+
+def _strict(numbers: dict[str, float]) -> dict[str, float | None]:
+    return {name: number if math.isfinite(number) else None for name, number in numbers.items()}
+
+
+def _written(mean: Any) -> str:
+    if not mean.resolved:
+        return "purity too low"
+    text = (
+        str(Estimate(mean.value, mean.stderr, mean.value, mean.value, "")) if mean.stderr > 0 else f"{mean.value:.3g}"
+    )
+    return f"{text} ({mean.unresolved} left out)" if mean.unresolved else text

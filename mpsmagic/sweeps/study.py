@@ -1,0 +1,105 @@
+"""`Study`, and the identity and seed of its tasks."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from mpsmagic import limits, seeds
+from mpsmagic.arguments import whole
+from mpsmagic.backends import Backend
+from mpsmagic.errors import InputError
+from mpsmagic.result import Estimate
+from mpsmagic.states import State, prepare
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mpsmagic.sweeps.results import Results
+
+Parameters = dict[str, Any]
+
+
+class Point(Parameters):
+    """One task: the parameters by name, with `repeat` and a `seed` that follows from them alone."""
+
+    def __init__(self, parameters: Parameters, repeat: int, seed: int) -> None:
+        super().__init__(parameters)
+        self.repeat, self.seed = repeat, seed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """What a sweep runs.
+
+    Attributes:
+        name: part of every task's identity, and the default folder's name.
+        grid: the values of each parameter. Every combination is a point, and each name becomes a flag.
+        measure: from a `Point` and a backend to named numbers or `Estimate`s. The backend is seeded by
+            the task. None or a bound counts as unresolved, as does an `UnresolvedError` that escapes.
+        repeats: the independent tasks at each point.
+        plot: draws the results on a figure, and may return fitted numbers by name.
+        quick: the grid values and "repeats" that `--quick` puts in place.
+        where: leaves out the points for which it is false.
+        settings: whatever else the numbers depend on. Results under other settings are never reused.
+        width: the parameter that sets the number of qubits.
+        simulated_only: for a study that makes no sense on another backend than "mps".
+    """
+
+    name: str
+    grid: Mapping[str, Sequence[Any]]
+    measure: Callable[[Point, Backend], Mapping[str, float | Estimate | None]]
+    repeats: int = 1
+    plot: Callable[["Results", "Figure"], Mapping[str, Estimate | None] | None] | None = None
+    quick: Mapping[str, Any] = field(default_factory=dict)
+    where: Callable[[Parameters], bool] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    width: str = "n"
+    simulated_only: bool = False
+
+    def __post_init__(self) -> None:
+        if reserved := {"repeat", "repeats", "note"} & self.grid.keys():
+            raise InputError(f"A grid parameter cannot be called {reserved.pop()!r}. Rename it.")
+        object.__setattr__(self, "grid", {name: _axis(name, values) for name, values in self.grid.items()})
+        object.__setattr__(self, "repeats", whole(self.repeats, "repeats"))
+        limits.TASKS.check(self.repeats * math.prod(map(len, self.grid.values())), "The number of tasks")
+
+    def with_values(self, **changes: Any) -> Self:
+        """The study with other values for some grid parameters, or for `repeats`."""
+        repeats = changes.pop("repeats", self.repeats)
+        if unknown := changes.keys() - self.grid.keys():
+            raise InputError(f"The study has no parameter {unknown.pop()!r}; it has {', '.join(self.grid)}.")
+        return replace(self, grid={**self.grid, **changes}, repeats=repeats)
+
+    def points(self) -> Iterator[Parameters]:
+        every = (dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values()))
+        return filter(self.where or (lambda _: True), every)
+
+
+def point_key(parameters: Parameters) -> str:
+    """One text for equal parameters, whatever their order and whether 1 was written 1.0."""
+    whole_numbers = {k: int(v) for k, v in parameters.items() if isinstance(v, float) and v.is_integer()}
+    return json.dumps(parameters | whole_numbers, sort_keys=True)
+
+
+def task_seed(seed: int, name: str, key: str, repeat: int) -> int:
+    return seeds.derive(seed, name, key, repeat)
+
+
+@lru_cache(maxsize=16)
+def prepared(spec: str) -> State:
+    """The state of a spec or a file, prepared once in each worker and not once for each task."""
+    return prepare(spec)
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    listed = [values] if np.isscalar(values) else list(values)
+    plain = [value.item() if isinstance(value, np.generic) else value for value in listed]
+    if not plain or not all(isinstance(v, str | int) or (isinstance(v, float) and math.isfinite(v)) for v in plain):
+        raise InputError(f"The grid's `{name}` must list finite numbers or strings; got {values!r}.")
+    return list(dict.fromkeys(plain))

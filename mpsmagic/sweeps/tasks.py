@@ -1,0 +1,143 @@
+"""Running a batch of tasks, in this process or in a worker."""
+
+import math
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpsmagic import seeds
+from mpsmagic.backends import Backend, Plan, Request, get_backend
+from mpsmagic.backends.protocol import REUSED_SHOTS, as_request
+from mpsmagic.errors import BackendError, InputError, MpsMagicError, UnresolvedError
+from mpsmagic.result import Estimate
+from mpsmagic.samples import BellSamples
+from mpsmagic.sweeps.store import Values
+from mpsmagic.sweeps.study import Parameters, Point, point_key, task_seed
+
+
+class Batch(NamedTuple):
+    parameters: Parameters
+    repeats: Sequence[int]
+
+
+class Failure(NamedTuple):
+    """A task that raised. It is not stored, so the next run tries it again."""
+
+    parameters: Parameters
+    repeat: int
+    message: str
+
+
+class Outcome(NamedTuple):
+    parameters: Parameters
+    done: list[tuple[int, Values]]
+    failures: list[Failure]
+    seconds_per_task: float
+
+
+def make_backend(backend: Any, options: Mapping[str, Any]) -> Backend:
+    if not hasattr(backend, "sample_many"):
+        return get_backend(backend, **options)
+    if options:
+        raise InputError("Backend options go with a backend's name, not with a backend that is already made.")
+    return backend
+
+
+class TaskBackend:
+    """What a task sees: each request without a seed gets one that follows from the task."""
+
+    def __init__(self, backend: Any, seed: int, observe: Callable[[list[BellSamples]], None]) -> None:
+        self._backend, self._seed, self._observe, self._count = backend, seed, observe, 0
+
+    def sample(self, state: Any, shots: int, *, seed: int | None = None, other: Any = None) -> BellSamples:
+        return self.sample_many([Request(state, shots, seed, other)])[0]
+
+    def sample_many(self, requests: Iterable[Request]) -> list[BellSamples]:
+        seeded = []
+        for request in map(as_request, requests):
+            self._count += 1
+            seed = seeds.derive(self._seed, "request", self._count) if request.seed is None else request.seed
+            seeded.append(request._replace(seed=seed))
+        results = self._backend.sample_many(seeded)
+        self._observe(results)
+        return results
+
+    def plan(self, requests: Iterable[Request]) -> Plan:
+        return self._backend.plan(requests)
+
+
+@dataclass
+class Runner:
+    """What a worker needs. It makes its own backend, so a token in the environment does not travel."""
+
+    measure: Callable[[Point, Backend], Mapping[str, Any]]
+    context: dict[str, Any]
+    backend: Any
+    backend_options: Mapping[str, Any]
+    shots_folder: Path | None
+
+    def point(self, parameters: Parameters, repeat: int) -> Point:
+        seed = task_seed(self.context["seed"], self.context["study"], point_key(parameters), repeat)
+        return Point(parameters, repeat, seed)
+
+    def __call__(self, batch: Batch) -> Outcome:
+        backend, done, failures, started = self._made_backend, [], [], time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", f".*{REUSED_SHOTS}")  # that is how a study resumes
+            for repeat in batch.repeats:
+                point = self.point(batch.parameters, repeat)
+                try:
+                    numbers = self.measure(point, TaskBackend(backend, point.seed, self._keep))
+                    done.append((repeat, _as_values(numbers, point)))
+                except UnresolvedError as error:
+                    done.append((repeat, {"note": str(error)}))
+                except Exception as error:  # one task's fault must not stop the others
+                    failures.append(Failure(batch.parameters, repeat, _described(error)))
+        return Outcome(batch.parameters, done, failures, (time.perf_counter() - started) / len(batch.repeats))
+
+    @cached_property
+    def _made_backend(self) -> Backend:
+        backend = make_backend(self.backend, self.backend_options)
+        if seeds.fingerprint(dict(backend.plan([]).backend)) != seeds.fingerprint(self.context["backend"]):
+            raise BackendError("A worker's backend differs from this one. Give the workers the same environment.")
+        return backend
+
+    def _keep(self, results: list[BellSamples]) -> None:
+        if self.shots_folder is None:
+            return
+        for samples in results:
+            name = seeds.fingerprint(samples.metadata, samples.words[:64].tobytes().hex())
+            samples.save(self.shots_folder / f"{name}.npz")
+
+
+def _as_values(numbers: Any, point: Point) -> Values:
+    if not isinstance(numbers, Mapping) or numbers.keys() & {*point, "repeat", "note"}:
+        raise InputError("`measure` must return a dict of numbers, with names that are not those of parameters.")
+    values: Values = {}
+    for name, number in numbers.items():
+        if isinstance(number, Estimate):
+            values |= {name: _finite(number.value), f"{name}_stderr": _finite(number.stderr)}
+        elif number is None or isinstance(number, Real | np.bool_):
+            values[name] = None if number is None else _finite(float(number))
+        else:
+            raise InputError(f"`measure` returned a {type(number).__name__} for {name!r}, not a number.")
+    return values
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, MpsMagicError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} (in {place.name}, {Path(place.filename).name} line {place.lineno})"
