@@ -67,16 +67,18 @@ def in_blocks(samples: BellSamples, pattern: Pattern, block_size: int, seed: int
     sizes = np.bincount(block)
     # Few distinct shapes keep JAX from compiling again for every number of shots.
     padded = max(64, 1 << int(sizes[0] - 1).bit_length()) if sizes[0] <= LARGEST_BLOCK else -(-sizes[0] // 512) * 512
-    batch = max(1, 2**18 // padded**2) if count > 1 else 1
-    total = -(-count // batch) * batch
-    words = np.zeros((total, padded, *samples.words.shape[1:]), np.uint64)
-    words[block, place] = samples.words
-    all_sizes, means = np.pad(sizes, (0, total - count), mode="edge"), np.empty((total, padded))
+    batch = min(max(1, 2**21 // padded**2), -(-count // 16) * 16) if count > 2 else 1
+    total, slots = -(-count // batch) * batch, block * padded + place
+    # A place that no shot takes gets the identity, which is appended after the last shot.
+    occupants = np.full(total * padded, shots)
+    occupants[slots] = np.arange(shots)
+    words = np.concatenate([samples.words, np.zeros_like(samples.words[:1])]).take(occupants.reshape(total, -1), axis=0)
+    all_sizes, means = np.resize(sizes, total), np.empty((total, padded))
     with Progress("Estimating", total) as progress:
         for part in slices(total, batch):
             means[part] = kernels.run(pattern.kernel, words[part], all_sizes[part])
             progress.advance(batch)
-    return _from_shot_means(means[block, place], block, pattern)
+    return _from_shot_means(means.take(slots), block, pattern)
 
 
 def _from_shot_means(shot_means: np.ndarray, block: np.ndarray, pattern: Pattern) -> Statistic:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 _ROWS_AT_ONCE = 256
+_BITS = 32  # XLA fuses a sum of this many terms into the loop that makes them, but not a longer one
 
 
 def run(kernel: Callable[..., Array], *arguments: Any) -> np.ndarray:
@@ -33,57 +34,72 @@ def _is_odd(words: Array) -> Array:
 
 
 def _signs(bits: Array) -> Array:
-    return 1 - 2 * bits.astype(jnp.int64)
+    return 1 - 2 * bits.astype(jnp.int32)
 
 
 def _pack(bits: Array) -> Array:
-    return (bits.reshape(-1, 64) << jnp.arange(64, dtype=jnp.uint64)).sum(axis=1)
+    return (bits.astype(jnp.uint32) << jnp.arange(_BITS, dtype=jnp.uint32)).sum(axis=-1, dtype=jnp.uint32)
 
 
-def _for_each_row(function: Callable[[Any], Array], rows: Any, count: int) -> Array:
-    return jax.vmap(function)(rows) if count <= _ROWS_AT_ONCE else lax.map(function, rows, batch_size=_ROWS_AT_ONCE)
+def _unpack(row: Array) -> Array:
+    return (row[:, None] >> jnp.arange(_BITS, dtype=jnp.uint32) & 1).astype(jnp.int32)
+
+
+def _for_each_row(function: Callable[[Array], Array], rows: Array) -> Array:
+    if len(rows) <= _ROWS_AT_ONCE:
+        return jax.vmap(function)(rows)
+    return lax.map(function, rows, batch_size=_ROWS_AT_ONCE)
+
+
+def _in_groups(values: Array) -> Array:
+    return values.reshape(-1, _BITS, *values.shape[1:])
 
 
 def _packed_rows(block: Array) -> Array:
     """The rows of A as bits. A padding shot is the identity, so its row and column are zero."""
-    return _for_each_row(lambda shot: _pack(_anticommute(shot, block)), block, len(block))
+    return _for_each_row(lambda shot: _pack(_anticommute(shot, _in_groups(block))), block)
 
 
 def _distances(row: Array, columns: Array) -> Array:
-    """The Hamming distances of one packed row from all of them, given as columns."""
-    return reduce(add, (lax.population_count(row[k] ^ columns[k]) for k in range(len(row)))).astype(jnp.int64)
+    """The Hamming distances of one packed row from all of them, which are given as columns."""
+    counts = (lax.population_count(row[k] ^ _in_groups(columns[k])) for k in range(len(row)))
+    return reduce(add, counts).astype(jnp.int32)
+
+
+def _sum_of_first(size: Array, terms: Array) -> Array:
+    is_shot = _in_groups(jnp.arange(terms.size, dtype=jnp.int32)) < size.astype(jnp.int32)
+    return jnp.where(is_shot, terms, 0).sum(axis=1, dtype=terms.dtype).sum(dtype=jnp.int64)
 
 
 @jax.jit
 @jax.vmap
 def cycle_means(block: Array, size: Array) -> Array:
     """For each of the first `size` shots of a block, the mean of S_ik S_kj S_jl S_li over distinct j, k, l."""
-    rows, index = _packed_rows(block), jnp.arange(len(block))
+    rows, integer = _packed_rows(block), jnp.int32 if len(block) <= 2**13 else jnp.int64
     columns = rows.T
 
-    def anticommuting_cycles(shot_and_row: tuple[Array, Array]) -> Array:
-        shot, row = shot_and_row
+    def negative_cycles(row: Array) -> Array:
         # With i and j opposite, a cycle is −1 when just one of k and l tells them apart.
-        telling = _distances(row, columns) - 2 * _anticommute(shot, block).astype(jnp.int64)
-        return jnp.where(index < size, 2 * telling * (size - 2 - telling), 0).sum()
+        telling = (_distances(row, columns) - 2 * _unpack(row)).astype(integer)
+        return 2 * _sum_of_first(size, telling * (size.astype(integer) - 2 - telling))
 
-    return 1 - 2 * _for_each_row(anticommuting_cycles, (block, rows), len(block)) / (
-        (size - 1) * (size - 2) * (size - 3)
-    )
+    return 1 - 2 * _for_each_row(negative_cycles, rows) / ((size - 1) * (size - 2) * (size - 3))
 
 
 @jax.jit
 @jax.vmap
 def triple_means(block: Array, size: Array) -> Array:
     """For each shot, the mean of (−1)^y(r_i ⊕ r_j ⊕ r_k) = e_i e_j e_k S_ij S_jk S_ki over distinct j, k."""
-    rows, index, odd = _packed_rows(block), jnp.arange(len(block)), _is_odd(block)
-    columns, e = (rows ^ _pack(odd)).T, _signs(odd)
+    rows, odd = _packed_rows(block), _pack(_in_groups(_is_odd(block)))
+    columns, e = (rows ^ odd).T, _signs(_unpack(odd))
+    e_total = _sum_of_first(size, e)
 
-    def total(i: Array) -> Array:
-        over_k = _signs(_anticommute(block[i], block)) * (size - 2 * _distances(rows[i], columns)) - e[i] - e
-        return e[i] * jnp.where((index < size) & (index != i), e * over_k, 0).sum()
+    def over_all_pairs(row: Array) -> Array:
+        return _sum_of_first(size, _signs(_unpack(row ^ odd)) * (size.astype(jnp.int32) - 2 * _distances(row, columns)))
 
-    return _for_each_row(total, index, len(block)) / ((size - 1) * (size - 2))
+    # Less the terms in which two of i, j and k are one shot.
+    distinct = e.ravel() * (_for_each_row(over_all_pairs, rows) - 2 * e_total) - (size - 2)
+    return distinct / ((size - 1) * (size - 2))
 
 
 @jax.jit

@@ -1,12 +1,13 @@
 """Perfect Bell sampling of two copies: the core's sites, then the frame."""
 
+import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mpsmagic import paulis, seeds
 from mpsmagic.progress import Progress
-from mpsmagic.sampling.entangled import EntangledSampler
+from mpsmagic.sampling.entangled import BATCH, EntangledSampler
 from mpsmagic.sampling.frame_map import FrameMap
 from mpsmagic.sampling.unentangled import UnentangledSampler
 from mpsmagic.states import State
@@ -38,12 +39,11 @@ class BellSampler:
         keys = seeds.generator(seed, "bell").integers(2**63, size=len(self._parts)).tolist()
 
         def fill(chunk: slice) -> int:
-            core_words = words[chunk] if self._frame is None else np.zeros_like(words[chunk])
             for part, key in zip(self._parts, keys, strict=True):
-                part.fill(core_words, chunk.start, key)
+                part.fill(words[chunk], chunk.start, key)
             if self._frame is not None:
-                self._frame.apply(core_words, words[chunk])
-            return len(core_words)
+                self._frame.apply(words[chunk])
+            return chunk.stop - chunk.start
 
         with Progress("Sampling", shots) as progress:
             for done in in_parallel(fill, slices(shots, self._chunk_size(shots))):
@@ -55,7 +55,7 @@ class BellSampler:
         shortest, longest = (time / cost for time in _CHUNK_NANOSECONDS)
         in_cache = max(_CHUNK_BYTES // (16 * self._word_count), _FEWEST_SHOTS_FOR_TABLES)
         size = min(max(shots / (8 * thread_count()), shortest), longest, in_cache)
-        return int(size) if size < 4 else 8 * -(-int(size) // 8)
+        return int(size) if size < BATCH / 2 else BATCH * math.ceil(size / BATCH)
 
 
 _samplers: WeakKeyDictionary[State, dict[str, BellSampler]] = WeakKeyDictionary()

@@ -8,8 +8,8 @@ import numpy as np
 
 Pointer = Any  # inside a kernel: the address of an array element, which can be indexed
 
-# Kernels allocate nothing, so numba's reference counting is switched off. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
+# Kernels allocate nothing, so numba's reference counting is switched off. They never meet NaN or infinity.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 @inner

@@ -15,7 +15,7 @@ from mpsmagic.sampling.simd import aligned_zeros, at, multiply
 from mpsmagic.sampling.transfer import DISTINCT, SYMMETRIC, Matrices, Transfer, advance, matrix_at
 from mpsmagic.states import State
 
-_BATCH = 8  # shots that pass a site together, while its matrices are in the cache
+BATCH = 8  # shots that pass a site together, while its matrices are in the cache
 
 
 class _Copy(NamedTuple):
@@ -31,7 +31,7 @@ class _Copy(NamedTuple):
         tensors = [state.tensors[site] for site in sites]
         matrices = Matrices.pack([t.T.reshape(1, t.shape[2], -1) for t in tensors], dtype)
         weights = Matrices.pack([state.schmidt[site][None, None] ** 2 for site in sites], np.finfo(dtype).dtype)
-        return cls(matrices, weights, np.array([*map(len, tensors), 1]), np.cumsum([0, *matrices.strides]) * _BATCH)
+        return cls(matrices, weights, np.array([*map(len, tensors), 1]), np.cumsum([0, *matrices.strides]) * BATCH)
 
 
 class EntangledSampler:
@@ -46,9 +46,9 @@ class EntangledSampler:
 
     def fill(self, words: np.ndarray, first_shot: int, key: int) -> None:
         """Set these sites' bits in packed shots, which are numbered from `first_shot`."""
-        sizes = (self._a.starts[-1], self._b.starts[-1], (2 * _BATCH + 2) * self._transfer.room)
+        sizes = (self._a.starts[-1], self._b.starts[-1], 2 * BATCH * self._transfer.room)
         stores = (aligned_zeros(size, self._dtype) for size in sizes)
-        x_bits = np.zeros((len(self._sites) + 1, _BATCH), np.int8)
+        x_bits = np.zeros((len(self._sites) + 1, BATCH), np.int8)
         _sample(self._transfer, self._a, self._b, self._sites, words, first_shot, key, x_bits, *stores)
 
 
@@ -67,9 +67,9 @@ def _sample(
     work: np.ndarray,
 ) -> None:
     count, room = len(sites), transfer.room
-    signs, scratch = x_bits[count], at(work, _BATCH * room)
-    for start in range(0, len(words), _BATCH):
-        batch = min(_BATCH, len(words) - start)
+    signs, scratch = x_bits[count], at(work, BATCH * room)
+    for start in range(0, len(words), BATCH):
+        batch = min(BATCH, len(words) - start)
         # Each shot owns three random numbers a site: one for each bit string and one for z.
         draws = 3 * count * (first_shot + start)
         x_bits[:] = 0

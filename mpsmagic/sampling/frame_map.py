@@ -1,7 +1,8 @@
 """From Bell shots of a core φ to those of ψ = Cφ: the affine map r = S(r₀ ⊕ g) over GF(2).
 
 S is C's action on Pauli labels. g has z_k = 1 where C X_k C† holds an odd number of Ys, and x_k = 1
-where C Z_k C† does.
+where C Z_k C† does. S is applied by the method of the Four Russians: a table for each byte of input
+holds the sums of its eight images.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import stim
 
 from mpsmagic import paulis
 from mpsmagic.sampling.compiling import Pointer, inner, kernel
-from mpsmagic.sampling.simd import at
+from mpsmagic.sampling.simd import aligned_zeros, at, xor_eight_words, xor_two_words
 
 _BLOCK = 8  # output words that one set of tables covers
 
@@ -21,61 +22,75 @@ def generator_images(clifford: stim.Tableau) -> np.ndarray:
 
 
 class FrameMap:
+    """Inside, z and x words alternate, so that a shallow circuit moves a word of input into one short range."""
+
     def __init__(self, clifford: stim.Tableau) -> None:
-        self._images = generator_images(clifford)
-        has_odd_ys = paulis.parity(self._images[:, :, 0] & self._images[:, :, 1]).astype(bool)
+        images, size = generator_images(clifford), len(clifford)
+        has_odd_ys = paulis.parity(images[:, :, 0] & images[:, :, 1]).astype(bool)
+        self._block = 2 if size <= 64 else _BLOCK
+        # The padding lets a block start at any word.
+        padding = ((0, 0), (0, 0), (0, 0 if size <= 64 else _BLOCK))
+        self._images = np.pad(images.swapaxes(2, 3).reshape(2, size, -1), padding)
         self._offset = np.bitwise_xor.reduce(self._images[has_odd_ys[::-1]], axis=0)
-        # A shallow circuit moves each word of input into a few words of output only.
-        reached = np.bitwise_or.reduceat(self._images, np.arange(0, len(clifford), 64), axis=1) != 0
-        first, after = reached.argmax(axis=-1), reached.shape[-1] - reached[..., ::-1].argmax(axis=-1)
-        self._ranges = np.stack([first, after], axis=-1) * reached.any(axis=-1, keepdims=True)
+        reached = np.bitwise_or.reduceat(self._images, np.arange(0, size, 64), axis=1) != 0
+        self._ranges = np.stack([reached.argmax(-1) & ~1, reached.shape[-1] - reached[..., ::-1].argmax(-1)], -1)
         self.nanoseconds_per_shot = float(np.diff(self._ranges).sum())
 
-    def apply(self, core_words: np.ndarray, words: np.ndarray) -> None:
-        _apply(self._images, self._ranges, self._offset, core_words, words, np.zeros((8, 256, _BLOCK), np.uint64))
+    def apply(self, words: np.ndarray) -> None:
+        """Map packed shots in place."""
+        sums = np.empty((len(words), len(self._offset)), np.uint64)
+        tables = aligned_zeros(8 * 256 * self._block, np.uint64).reshape(8, 256, self._block)
+        _apply(self._images, self._ranges, self._offset, words, sums, tables)
 
 
 @kernel
-def _apply(
-    images: np.ndarray, ranges: np.ndarray, offset: np.ndarray, source: np.ndarray, out: np.ndarray, tables: np.ndarray
-) -> None:
-    """The method of the Four Russians: a table for each byte of input holds the sums of its eight images."""
-    shots, _, size = source.shape
+def _apply(images: np.ndarray, ranges: np.ndarray, offset: np.ndarray, words: np.ndarray, sums: np.ndarray, tables: np.ndarray) -> None:
+    (shots, _, size), block = words.shape, tables.shape[2]
     for shot in range(shots):
-        for half in range(2):
-            for word in range(size):
-                out[shot, half, word] = offset[half, word]
+        for word in range(len(offset)):
+            sums[shot, word] = offset[word]
     for half in range(2):
         for word in range(size):
-            live = np.uint64(0)
-            for shot in range(shots):
-                live |= source[shot, half, word]
-            if not live:
-                continue
-            for out_half in range(2):
-                first, after = ranges[half, word, out_half]
-                for start in range(first, after, _BLOCK):
-                    width = min(_BLOCK, after - start)
-                    _fill_tables(tables, images[half, 64 * word : 64 * word + 64], out_half, start, width)
-                    bits, target = at(source, half * size + word), at(out, out_half * size + start)
-                    _add_images(tables, bits, target, shots, 2 * size, width)
-
-
-@inner
-def _fill_tables(tables: np.ndarray, images: np.ndarray, half: int, start: int, width: int) -> None:
-    for bit in range(len(images)):
-        table, filled = tables[bit >> 3], 1 << (bit & 7)
-        for entry in range(filled):
-            for j in range(width):
-                table[filled + entry, j] = table[entry, j] ^ images[bit, half, start + j]
-
-
-@inner
-def _add_images(tables: np.ndarray, source: Pointer, out: Pointer, shots: int, stride: int, width: int) -> None:
+            bits, shot = at(words, half * size + word), 0
+            while shot < shots and not bits[2 * size * shot]:
+                shot += 1
+            if shot == shots:
+                continue  # as for the x bits of every site in |0⟩
+            for start in range(ranges[half, word, 0], ranges[half, word, 1], block):
+                _fill_tables(tables, images[half, 64 * word : 64 * word + 64], start)
+                _add_images(tables, bits, 2 * size, sums, start)
     for shot in range(shots):
-        bits = np.int64(source[shot * stride])
-        for j in range(width):
-            total = out[shot * stride + j]
-            for byte in range(8):
-                total ^= at(tables, (256 * byte + (bits >> 8 * byte & 255)) * _BLOCK)[j]
-            out[shot * stride + j] = total
+        for word in range(size):
+            words[shot, 0, word], words[shot, 1, word] = sums[shot, 2 * word], sums[shot, 2 * word + 1]
+
+
+@inner
+def _fill_tables(tables: np.ndarray, images: np.ndarray, start: int) -> None:
+    block = tables.shape[2]
+    for bit in range(len(images)):
+        table, filled = at(tables, (bit >> 3) * 256 * block), (1 << (bit & 7)) * block
+        image = at(images, bit * images.shape[1] + start)
+        for entry in range(0, filled, block):
+            _xor(block, at(table, filled + entry), (at(table, entry), image))
+
+
+@inner
+def _add_images(tables: np.ndarray, bits: Pointer, stride: int, sums: np.ndarray, start: int) -> None:
+    for shot in range(len(sums)):
+        word, total = np.int64(bits[shot * stride]), at(sums, shot * sums.shape[1] + start)
+        low = (_entry(tables, word, 0), _entry(tables, word, 1), _entry(tables, word, 2), _entry(tables, word, 3))
+        high = (_entry(tables, word, 4), _entry(tables, word, 5), _entry(tables, word, 6), _entry(tables, word, 7))
+        _xor(tables.shape[2], total, low + high + (total,))
+
+
+@inner
+def _entry(tables: np.ndarray, word: int, byte: int) -> Pointer:
+    return at(tables, (256 * byte + (word >> 8 * byte & 255)) * tables.shape[2])
+
+
+@inner
+def _xor(block: int, out: Pointer, terms: tuple[Pointer, ...]) -> None:
+    if block == 2:
+        xor_two_words(out, terms)
+    else:
+        xor_eight_words(out, terms)

@@ -5,6 +5,7 @@ innermost tile is written with LLVM's vector types, which compile for any proces
 complex numbers of either precision.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,20 @@ def at(_typing: Any, data: Any, _offset: Any) -> Any:
 def _vector_length(_typing: Any, pointer: Any) -> Any:
     length = 8 * VECTOR_BYTES // pointer.dtype.bitwidth
     return types.intp(pointer), lambda context, *_: context.get_constant(types.intp, length)
+
+
+def _xor_words(count: int) -> Any:
+    """Writes to `out` the XOR of `count` 64-bit words from each address in a tuple."""
+    vector = ir.VectorType(ir.IntType(64), count)
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        out, *terms = (builder.bitcast(p, vector.as_pointer()) for p in (args[0], *cgutils.unpack_tuple(builder, args[1])))
+        builder.store(reduce(builder.xor, [builder.load(term, typ=vector, align=8) for term in terms]), out, align=8)
+
+    return intrinsic(lambda _typing, out, terms: (types.void(out, terms), generate))
+
+
+xor_two_words, xor_eight_words = _xor_words(2), _xor_words(8)
 
 
 class _Vectors:

@@ -106,15 +106,18 @@ def advance(
         multiply(old, 1, transfer.strides[site], p, half, half_stride, (left_b, left_a, right_a), False)
         multiply(half, 1, half_stride, q, total, stride, (right_a, left_b, right_b), term > first)
     sign = -sign if outcome == 3 else sign
-    mirrored = 0.0 if transfer.mirror == DISTINCT else sign * scale
-    for i in range(right_a):
-        if transfer.mirror == DISTINCT:
+    if transfer.mirror == DISTINCT:
+        for i in range(right_a):
             for j in range(right_b):
                 new[i * stride + j] = scale * total[i * stride + j]
-        elif transfer.mirror == SYMMETRIC:
-            for j in range(right_b):
-                new[i * stride + j] = scale * total[i * stride + j] + mirrored * total[j * stride + i]
-        else:
-            for j in range(right_b):
-                new[i * stride + j] = scale * total[i * stride + j] + mirrored * total[j * stride + i].conjugate()
+    elif transfer.mirror == SYMMETRIC:
+        for i in range(right_a):
+            for j in range(i + 1):
+                entry = scale * (total[i * stride + j] + float(sign) * total[j * stride + i])
+                new[i * stride + j], new[j * stride + i] = entry, float(sign) * entry
+    else:
+        for i in range(right_a):
+            for j in range(i + 1):
+                entry = scale * (total[i * stride + j] + float(sign) * total[j * stride + i].conjugate())
+                new[i * stride + j], new[j * stride + i] = entry, float(sign) * entry.conjugate()
     return sign
