@@ -16,8 +16,17 @@ SPEC = "clifford-magic:n=50,magic=3,depth=4,seed=1"
 
 def estimator() -> Iterator[Row]:
     samples = mm.get_backend("mps").sample(SPEC, 10_000, seed=1)
-    ours, theirs = seconds(lambda: mm.estimate.bell_magic(samples), 200), seconds(lambda: peers.algorithm_2(samples), 200)
-    yield Row("Estimating from 10,000 shots", f"{1e3 * ours:.2f} ms", f"NumPy Algorithm 2: {1e3 * theirs:.2f} ms", theirs / ours, "1")
+    ours, theirs = (
+        seconds(lambda: mm.estimate.bell_magic(samples), 200),
+        seconds(lambda: peers.algorithm_2(samples), 200),
+    )
+    yield Row(
+        "Estimating from 10,000 shots",
+        f"{1e3 * ours:.2f} ms",
+        f"NumPy Algorithm 2: {1e3 * theirs:.2f} ms",
+        theirs / ours,
+        "1",
+    )
     code = f"mm.estimate.summary(mm.get_backend(depolarizing=0.1).sample('{SPEC}', 10**6))"
     yield Row("A million shots and their report", f"{peak_megabytes(code):.0f} MB", target="under 1 GB")
 
@@ -37,5 +46,7 @@ def start_up() -> Iterator[Row]:
 
     ours = python("-m", "mpsmagic", "run", SPEC, "--shots", "10000", "--depolarizing", "0.1")
     imports = python("-c", "import jax, numba, qiskit, stim")
-    yield Row("The main command", f"{ours:.1f} s", f"importing JAX, numba, Qiskit and Stim: {imports:.1f} s", target="+3 s")
+    yield Row(
+        "The main command", f"{ours:.1f} s", f"importing JAX, numba, Qiskit and Stim: {imports:.1f} s", target="+3 s"
+    )
     yield Row("mpsmagic --help", f"{python('-m', 'mpsmagic', '--help'):.2f} s")

@@ -62,7 +62,12 @@ def stim_text(circuit: QuantumCircuit, *, keep_magic: bool) -> str:
             lines.append(f"{_QUARTER_TURNS[name][round(quarters) % 4]} {targets}")
         elif keep_magic:
             lines += [f"{gate} {targets}" for gate in ("SQRT_X", "T", "SQRT_X_DAG")]
-    return "\n".join([*(line for line in lines if not line.startswith("I ")), f"M {' '.join(map(str, range(2 * circuit.num_qubits)))}"])
+    return "\n".join(
+        [
+            *(line for line in lines if not line.startswith("I ")),
+            f"M {' '.join(map(str, range(2 * circuit.num_qubits)))}",
+        ]
+    )
 
 
 def stim_rate(circuit: QuantumCircuit, shots: int) -> float:

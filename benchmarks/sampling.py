@@ -58,6 +58,12 @@ def preparation() -> Iterator[Row]:
         trotter.rzz(0.3, range(49), range(1, 50))
     toffolis.h(range(0, 30, 2))
     toffolis.ccx(range(28), range(1, 29), range(2, 30))
-    for name, circuit in (("depth 5", mm.states.ansatz(50, depth=5, seed=1)), ("Trotter", trotter), ("Toffoli", toffolis)):
+    for name, circuit in (
+        ("depth 5", mm.states.ansatz(50, depth=5, seed=1)),
+        ("Trotter", trotter),
+        ("Toffoli", toffolis),
+    ):
         auto, forced = (seconds(partial(mm.get_backend(frame=f).sample, circuit, 1000), 3) for f in ("auto", False))
-        yield Row(f'frame="auto", {name}, with 1,000 shots', f"{auto:.3f} s", f"frame=False: {forced:.3f} s", forced / auto)
+        yield Row(
+            f'frame="auto", {name}, with 1,000 shots', f"{auto:.3f} s", f"frame=False: {forced:.3f} s", forced / auto
+        )

@@ -42,6 +42,10 @@ class Estimate:
         return cls(value, 0.0, value, value, method)
 
     @classmethod
+    def normal(cls, value: float, stderr: float, method: str) -> Self:
+        return cls(value, stderr, value - Z95 * stderr, value + Z95 * stderr, method)
+
+    @classmethod
     def lower_bound(cls, bound: float, method: str, note: str = "") -> Self:
         return cls(math.inf, math.inf, bound, math.inf, method, resolved=False, note=note)
 

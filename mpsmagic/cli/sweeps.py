@@ -10,7 +10,6 @@ import mpsmagic as mm
 from mpsmagic import flags, terminal
 from mpsmagic.cli import report
 from mpsmagic.cli.shots import method_flag
-from mpsmagic.result import Estimate
 
 _COLUMNS = {"raw": "Raw B", "mitigated": "Mitigated B", "raw_error": "Raw error", "mitigated_error": "Mitigated error"}
 
@@ -75,7 +74,5 @@ def _strict(numbers: dict[str, float]) -> dict[str, float | None]:
 def _written(mean: Any) -> str:
     if not mean.resolved:
         return "purity too low"
-    text = (
-        str(Estimate(mean.value, mean.stderr, mean.value, mean.value, "")) if mean.stderr > 0 else f"{mean.value:.3g}"
-    )
+    text = str(mean.estimate()) if mean.resolved > 1 else f"{mean.value:.3g}"
     return f"{text} ({mean.unresolved} left out)" if mean.unresolved else text

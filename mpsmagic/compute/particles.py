@@ -16,7 +16,7 @@ import numpy as np
 from mpsmagic import limits, seeds
 from mpsmagic.errors import ConvergenceError
 from mpsmagic.progress import Progress
-from mpsmagic.result import Z95, Estimate
+from mpsmagic.result import Estimate
 from mpsmagic.sampling import pauli_strings
 from mpsmagic.sampling.environments import Environments, Walk
 from mpsmagic.sampling.resampling import resample
@@ -84,7 +84,7 @@ def magic(state: State, alpha: float | None, particles: int, seed: int) -> Estim
     if alpha == 1:
         values = -pauli_strings.draw(state, particles, seed).log2_squares
         mean, stderr = values.mean(), max(values.std(ddof=1) / math.sqrt(particles), _ROUNDING)
-        return Estimate(mean, stderr, mean - Z95 * stderr, mean + Z95 * stderr, "particles")
+        return Estimate.normal(mean, stderr, "particles")
     walks = [Walk.pauli(state), *[Walk.bell(state)] * 2 * (alpha is None)]
     size = -(-particles // POPULATIONS)
     at_once = min(thread_count(), POPULATIONS)

@@ -98,7 +98,7 @@ def triple_means(block: Array, size: Array) -> Array:
         return _sum_of_first(size, _signs(_unpack(row ^ odd)) * (size.astype(jnp.int32) - 2 * _distances(row, columns)))
 
     # Less the terms in which two of i, j and k are one shot.
-    distinct = e.ravel() * (_for_each_row(over_all_pairs, rows) - 2 * e_total) - (size - 2)
+    distinct = e.ravel() * (_for_each_row(over_all_pairs, rows) - (size - 2)) - 2 * e_total
     return distinct / ((size - 1) * (size - 2))
 
 

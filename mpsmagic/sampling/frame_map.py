@@ -44,7 +44,9 @@ class FrameMap:
 
 
 @kernel
-def _apply(images: np.ndarray, ranges: np.ndarray, offset: np.ndarray, words: np.ndarray, sums: np.ndarray, tables: np.ndarray) -> None:
+def _apply(
+    images: np.ndarray, ranges: np.ndarray, offset: np.ndarray, words: np.ndarray, sums: np.ndarray, tables: np.ndarray
+) -> None:
     (shots, _, size), block = words.shape, tables.shape[2]
     for shot in range(shots):
         for word in range(len(offset)):

@@ -56,7 +56,9 @@ def _xor_words(count: int) -> Any:
     vector = ir.VectorType(ir.IntType(64), count)
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        out, *terms = (builder.bitcast(p, vector.as_pointer()) for p in (args[0], *cgutils.unpack_tuple(builder, args[1])))
+        out, *terms = (
+            builder.bitcast(p, vector.as_pointer()) for p in (args[0], *cgutils.unpack_tuple(builder, args[1]))
+        )
         builder.store(reduce(builder.xor, [builder.load(term, typ=vector, align=8) for term in terms]), out, align=8)
 
     return intrinsic(lambda _typing, out, terms: (types.void(out, terms), generate))

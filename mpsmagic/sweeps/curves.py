@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpsmagic.result import Z95, Estimate
+from mpsmagic.result import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Curve:
         line, covariance = np.polyfit(log_x, log_y, 1, w=weights, cov="unscaled")
         scatter = np.square(weights * (log_y - np.polyval(line, log_x))).sum() / max(len(log_x) - 2, 1)
         stderr = math.sqrt(covariance[0, 0] * max(scatter, 1))
-        return Estimate(line[0], stderr, line[0] - Z95 * stderr, line[0] + Z95 * stderr, "weighted fit")
+        return Estimate.normal(line[0], stderr, "weighted fit")
 
     def draw_power_law(self, axes: Any, exponent: float, x: np.ndarray | None = None, **style: Any) -> None:
         """A dashed line y ∝ x^exponent through the whole points."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mpsmagic.errors import InputError
+from mpsmagic.errors import InputError, UnresolvedError
+from mpsmagic.result import Estimate
 from mpsmagic.sweeps.curves import Curve
 from mpsmagic.sweeps.store import Stored
 from mpsmagic.sweeps.study import Study, point_key
@@ -24,6 +25,12 @@ class Mean(NamedTuple):
     stderr: float
     resolved: int
     unresolved: int
+
+    def estimate(self) -> Estimate:
+        """The mean as an `Estimate`. It raises where there is no mean or no error."""
+        if not math.isfinite(self.value + self.stderr):
+            raise UnresolvedError("A mean with an error needs at least two resolved repeats. Raise --repeats.")
+        return Estimate.normal(self.value, self.stderr, f"mean of {self.resolved}")
 
 
 @dataclass(frozen=True)
