@@ -22,6 +22,7 @@ DEFAULT_PARTICLES = 4096
 _SMALL_WORK = 4e10  # a few seconds
 _SMALL_MEMORY = 2**30
 _PILOT_PARTICLES = 1024
+_LARGEST_GROWTH = 16  # the error often falls faster than 1/√particles, so one long jump would overshoot
 
 
 def additive_bell_magic(
@@ -133,7 +134,7 @@ def _magic(
         has_collapsed = result.note.startswith(monte_carlo.COLLAPSED)
         if result.stderr <= target and not (has_collapsed and error is not None):
             break
-        count = math.ceil(count * max(1.5 * (result.stderr / target) ** 2, 2))
+        count = math.ceil(count * min(max(1.5 * (result.stderr / target) ** 2, 2), _LARGEST_GROWTH))
     if has_collapsed:
         warn(result.note)
     return result

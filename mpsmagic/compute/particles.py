@@ -29,6 +29,7 @@ COLLAPSED = "The population collapsed"
 # Student's t for POPULATIONS − 1 degrees of freedom. Rare paths that no population found can only have
 # made the total too small, so the interval reaches further up (99.9%) than down (97.5%).
 _REACH_DOWN, _REACH_UP = 2.3646, 4.7853
+_SMALLEST_EFFECTIVE_SIZE = 10
 _ROUNDING = 1e-8  # the error that is left when the population holds every path
 _STEP_WORK = 2e9  # between two looks for Ctrl-C
 _FIRST, _SECOND = np.divmod(np.arange(16), 4)  # a child's two outcomes
@@ -44,11 +45,11 @@ class _Population:
     size: int
     rng: np.random.Generator
     log_total: float = 0.0
-    effective_size: float = math.inf  # the smallest so far, where children had to be dropped
+    effective_size: float = math.inf  # the smallest so far, once children had to be dropped
 
     def steps(self, sites: int) -> Iterator[None]:
         environments, weights = [Environments(walk, self.size) for walk in self.walks], np.ones(1)
-        parities = np.zeros(1, np.uint8)
+        parities, by_chance = np.zeros(1, np.uint8), np.zeros(1, bool)
         for _ in range(sites):
             children = weights[:, None] * self._growth([each.weights for each in environments])
             total = children.sum()
@@ -61,11 +62,12 @@ class _Population:
             child_parities = (parities[:, None] ^ _X_BITS[: children.shape[1]]).ravel()
             order = np.argsort(child_parities, kind="stable")
             shares = children.ravel()[order] / total
-            if np.count_nonzero(shares) > self.size:
-                self.effective_size = min(self.effective_size, 1 / np.square(shares).sum())
+            # Only particles that chance kept add noise. A heavy one that was kept for certain is no collapse.
+            if concentration := np.square(children[by_chance].sum(axis=1) / total).sum():
+                self.effective_size = min(self.effective_size, 1 / concentration, self.size)
             kept, weights = resample(shares, self.size, self.rng)
             parents, child = np.divmod(order[kept], children.shape[1])
-            parities = child_parities[order[kept]]
+            parities, by_chance = child_parities[order[kept]], weights > shares[kept]
             outcomes = [_FIRST[child] ^ _SECOND[child], _FIRST[child], _SECOND[child]]
             for each, outcome in zip(environments, outcomes, strict=False):
                 each.advance(parents, outcome)
@@ -119,7 +121,7 @@ def _combined(populations: list[_Population], divisor: float) -> Estimate:
     size, effective = populations[0].size, min(population.effective_size for population in populations)
     note = f"{count} populations of {size} particles"
     note += "." if effective == math.inf else f", with an effective size of {effective:.0f} at the least."
-    if effective < 4 + size / 50 or logs.std(ddof=1) > 1:
+    if effective < _SMALLEST_EFFECTIVE_SIZE or logs.std(ddof=1) > 1:
         note = f"{COLLAPSED}, so the error bar is not reliable: {note} Use more particles."
     low, high = sorted(value + reach * math.copysign(stderr, to_bits) for reach in (-_REACH_DOWN, _REACH_UP))
     return Estimate(value, stderr, low, high, "particles", note=note)

@@ -20,6 +20,7 @@ class Statistic:
         influence: each shot's share of the error, which gives the correlation with other means.
         unseen: how far the true mean may be (95%) when every term had the same extreme value.
         blocks: a label for each shot, where only sums of the influence over blocks have a meaning.
+        scatter: the part of the variance that no single shot explains, and so no other mean can cancel.
     """
 
     value: float
@@ -29,6 +30,7 @@ class Statistic:
     method: str
     smallest: float = -1.0
     blocks: np.ndarray | None = None
+    scatter: float = 0.0
 
     @classmethod
     def mean(cls, values: np.ndarray, method: str) -> Self:
@@ -51,7 +53,7 @@ class Statistic:
         # that it joins, but only half of the quadruples.
         flipped = 2 if order == 4 else order
         unseen = 3 * (1 - smallest) * max(flipped / len(influence), 1 / tuples)
-        return cls(value, variance, influence, unseen, method, smallest)
+        return cls(value, variance, influence, unseen, method, smallest, scatter=scatter)
 
     @property
     def is_resolved(self) -> bool:
@@ -104,7 +106,8 @@ def _correlation(inputs: tuple[Statistic, ...]) -> np.ndarray:
     # Over blocks, a mean's scatter is that of its block sums.
     scales = np.sqrt([each.variance for each in inputs] if blocks is None else np.diag(products))
     scales[scales == 0] = np.inf
-    correlation = np.clip(products / np.outer(scales, scales), -1, 1)
+    shared = np.sqrt([max(1 - each.scatter / each.variance, 0) if each.variance else 0 for each in inputs])
+    correlation = np.clip(products / np.outer(scales, scales), -np.outer(shared, shared), np.outer(shared, shared))
     np.fill_diagonal(correlation, 1)
     return correlation
 

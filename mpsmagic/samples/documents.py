@@ -131,7 +131,7 @@ def _read_flat(entries: Any, known_format: str | None, hints: Hints) -> Outcomes
     written, counts = keys.as_text(list(entries)), None
     if isinstance(entries, Mapping):
         counts = whole_counts(list(entries.values()), hints.shots, lambda row: f"Key {quoted(written[row])}")
-    are_counts = isinstance(entries, Mapping) and sum(entries.values()) > 1.5
+    are_counts = counts is not None and counts.sum() < sum(entries.values()) + 0.5
     if keys.are_decimal(written, replace(hints, format=format), are_counts=are_counts):
         return Outcomes("ionq-v1", keys.integers(written, 10, hints), counts)
     return Outcomes(format or "qiskit", keys.bit_strings(written, hints), counts)

@@ -13,7 +13,7 @@ from mpsmagic.errors import ConvergenceError, InputError
 from mpsmagic.progress import Progress
 from mpsmagic.states import hamiltonians, mpo
 from mpsmagic.states.arrays import from_tensors
-from mpsmagic.states.chain import Chain
+from mpsmagic.states.chain import Chain, split_sites
 from mpsmagic.states.networks import quimb_arrays
 from mpsmagic.states.preparation import prepare
 from mpsmagic.states.state import State
@@ -109,6 +109,9 @@ def _dmrg(
 ) -> tuple[list[np.ndarray], dict[str, Any]]:
     from quimb.tensor import DMRG2
 
+    if len(operator) == 2:  # quimb cannot sweep a single pair, whose one step is this
+        pair = np.einsum("astb,buvc->sutv", *operator).reshape(4, 4)
+        return split_sites(np.linalg.eigh(pair)[1][:, 0], 2), {"sweeps": 1, "energy_change": 0.0}
     cap = limits.BOND.value + 1 if max_bond is None else whole(max_bond, "max_bond")
     # quimb's DMRG contracts the ket with the operator's first physical index.
     solver = DMRG2(hamiltonians.to_quimb([local.swapaxes(1, 2) for local in operator]), p0=start.core)

@@ -43,7 +43,7 @@ class Executed(NamedTuple):
 def main(study: Study, arguments: Sequence[str] | None = None) -> None:
     """Run a study from the command line. Each parameter of its grid is a flag that takes a list."""
 
-    @click.command(help=sys.modules[study.measure.__module__].__doc__)
+    @click.command(help=getattr(study.measure, "__globals__", {}).get("__doc__"))
     @flags.together(*(_grid_flag(index, name, values) for index, (name, values) in enumerate(study.grid.items())))
     @flags.sweep
     def command(**options: Any) -> None:

@@ -1,0 +1,41 @@
+"""Run the benchmarks, and print them as a Markdown table."""
+
+import click
+
+from benchmarks import estimation, many_body, sampling, scaling, sweeping
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        sampling.frame,
+        sampling.plain,
+        sampling.large_bond,
+        sampling.preparation,
+        estimation.estimator,
+        estimation.reading,
+        estimation.start_up,
+        scaling.growth,
+        sweeping.overhead,
+        sweeping.workers,
+        many_body.particles,
+        many_body.dense,  # last, because its peer changes JAX's precision
+    )
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option("--plot", metavar="FILE", help="Also draw the shot rate against qubits and bond.")
+def main(names: tuple[str, ...], plot: str | None) -> None:
+    """Run the named benchmarks, or all. A ratio above 1 means that mpsmagic does better."""
+    if plot is not None:
+        scaling.draw(plot)
+    click.echo("| Work | mpsmagic | Peer | Ratio | Target |\n|---|---|---|---|---|")
+    for name in names or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            ratio = "" if row.ratio is None else f"{row.ratio:,.0f}" if row.ratio >= 20 else f"{row.ratio:.2f}"
+            click.echo(f"| {row.work} | {row.ours} | {row.peer} | {ratio} | {row.target} |")
+
+
+if __name__ == "__main__":
+    main()

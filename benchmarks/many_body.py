@@ -1,0 +1,87 @@
+"""Particles against plain Pauli sampling and against DMRG's own time, and the dense method."""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import mpsmagic as mm
+from benchmarks.measuring import Row, peak_megabytes, seconds
+from mpsmagic.sampling import pauli_strings
+
+REPEATS = 12
+
+
+def _critical(size: int, bond: int) -> tuple[mm.State, float]:
+    started = time.perf_counter()
+    return mm.states.ising(size, h=1, max_bond=bond), time.perf_counter() - started
+
+
+def _plain_sampling(state: mm.State, count: int, seed: int) -> float:
+    """Lami and Collura's estimate of M₂, the mean of ⟨σ⟩² over perfect samples, on our own tuned sampler."""
+    return math.log2(count) - np.logaddexp2.reduce(pauli_strings.draw(state, count, seed).log2_squares)
+
+
+def particles() -> Iterator[Row]:
+    mm.states.ising(8, h=1)  # quimb compiles at its first use
+    state, dmrg = _critical(128, 16)
+    exact = 128 * math.log2(257) - sum(math.log2(4 * k - 1) for k in range(1, 129))
+    ours = partial(mm.compute.stabilizer_entropy, state, method="particles", particles=2048)
+    budget = seconds(ours, 3)
+    count = round(2048 * budget / seconds(partial(_plain_sampling, state, 2048, 0), 3))
+    values = [(ours(seed=seed).value, _plain_sampling(state, count, seed)) for seed in range(REPEATS)]
+    error, plain_error = np.sqrt(np.mean((np.array(values) - exact) ** 2, axis=0))
+    work = f"Critical Ising, N = 128, χ = 16: RMS error of M₂ in {budget:.1f} s"
+    yield Row(work, f"{error:.3f}", f"plain Pauli sampling: {plain_error:.2f}", plain_error / error, "25")
+    for size, bond in ((128, 16), (32, 16), (320, 16), (1000, 16), (128, 64)):
+        if (size, bond) != (128, 16):
+            state, dmrg = _critical(size, bond) if bond == 16 else _wide_ground_state(size, bond)
+        started = time.perf_counter()
+        magic = mm.compute.additive_bell_magic(state, error=0.05, seed=1)
+        taken, work = time.perf_counter() - started, f"B_a to ± 0.05, N = {size:,}, χ = {state.bond}"
+        yield Row(
+            work,
+            f"{magic} in {taken:.1f} s",
+            f"its DMRG: {dmrg:.1f} s",
+            dmrg / taken,
+            "1" * (size == 128 and bond == 16),
+        )
+
+
+def _wide_ground_state(size: int, bond: int) -> tuple[mm.State, float]:
+    """The default cutoff would stop the bond near 34."""
+    started, hamiltonian = time.perf_counter(), mm.states.ising_hamiltonian(size, h=1)
+    state = mm.states.ground_state(hamiltonian, initial=f"product:n={size},kind=zero", max_bond=bond, cutoff=1e-18)
+    return state, time.perf_counter() - started
+
+
+def dense() -> Iterator[Row]:
+    state = mm.prepare("haar:n=12")
+    ours = seconds(partial(mm.compute.stabilizer_entropy, state, method="dense"))
+    theirs = _tensorcircuit_seconds(state)
+    peer = "TensorCircuit-NG is not installed" if theirs is None else f"TensorCircuit-NG: {theirs:.2f} s"
+    yield Row("Dense M₂, N = 12", f"{ours:.3f} s", peer, theirs and theirs / ours, "5")
+    for name, function, size in (("M₂", "stabilizer_entropy", 16), ("Bell magic", "additive_bell_magic", 13)):
+        started = time.perf_counter()
+        memory = peak_megabytes(f"mm.compute.{function}('haar:n={size}', method='dense')")
+        yield Row(
+            f"Dense {name}, N = {size}", f"{memory:.0f} MB, {time.perf_counter() - started:.0f} s", target="under 1 GB"
+        )
+
+
+def _tensorcircuit_seconds(state: mm.State) -> float | None:
+    try:
+        import tensorcircuit
+    except ImportError:
+        return None
+    backend = tensorcircuit.set_backend("jax")
+    tensorcircuit.set_dtype("complex128")
+    entropy, vector = (
+        backend.jit(tensorcircuit.quantum.stabilizer_renyi_entropy),
+        backend.convert_to_tensor(state.to_vector()),
+    )
+    if not math.isclose(float(entropy(vector)), mm.compute.stabilizer_entropy(state).value, rel_tol=1e-6):
+        raise ValueError("The peer computes another quantity.")
+    return seconds(lambda: float(entropy(vector)), 3)

@@ -1,0 +1,57 @@
+"""What the sweep engine costs and gains."""
+
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import mpsmagic as mm
+from benchmarks.measuring import Row, seconds
+from mpsmagic.threads import THREAD_VARIABLES
+
+STUDY = Path(__file__).parents[1] / "studies" / "error_vs_shots.py"
+
+
+def overhead() -> Iterator[Row]:
+    study, backend = runpy.run_path(str(STUDY))["study"].with_values(repeats=40), mm.get_backend("mps")
+
+    def bare() -> None:
+        for parameters in study.points():
+            for repeat in range(study.repeats):
+                study.measure(mm.sweeps.Point(parameters, repeat, seed=repeat), backend)
+
+    def in_engine() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            mm.sweeps.run(study, folder)
+
+    bare()
+    pairs = [(seconds(in_engine, 1, warm_up=False), seconds(bare, 1, warm_up=False)) for _ in range(4)]
+    ours, theirs = map(min, zip(*pairs, strict=True))
+    yield Row("800 tasks of error_vs_shots", f"{ours:.2f} s", f"a bare loop: {theirs:.2f} s", theirs / ours, "0.91")
+
+    tiny = mm.sweeps.Study(
+        name="tiny", grid={"k": range(100)}, repeats=1000, measure=lambda point, _: {"value": point.seed}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        yield Row(
+            "Resuming 100,000 finished tasks",
+            f"{seconds(lambda: mm.sweeps.run(tiny, folder), 1):.2f} s",
+            target="seconds",
+        )
+
+
+def workers() -> Iterator[Row]:
+    one_thread = os.environ | dict.fromkeys((*THREAD_VARIABLES, "NPROC", "PJRT_NPROC"), "1")
+
+    def full_study(count: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, str(STUDY), "--workers", str(count), "--out", folder]
+            return seconds(
+                lambda: subprocess.run(command, env=one_thread, check=True, capture_output=True), 1, warm_up=False
+            )
+
+    two, one = full_study(2), full_study(1)
+    yield Row("error_vs_shots at full size, two workers", f"{two:.0f} s", f"one worker: {one:.0f} s", one / two, "1.7")
