@@ -54,8 +54,8 @@ def plot_test(results: Results, axes: Axes) -> None:
             color=colour,
         )
     axes.set(xscale="log", yscale="log", ylim=(3e-4, 1.5), xlabel="Shots $N_Q$", ylabel="Error probability $P_E$")
-    axes.set_title("Threshold 0, with theory")
-    axes.legend()
+    axes.set(title="Threshold 0, with theory", xlim=(2.4, 8000))
+    axes.legend(loc="upper right", handletextpad=0)
 
 
 def plot(results: Results, figure: Figure) -> dict[str, mm.Estimate | None]:

@@ -1,17 +1,16 @@
 """From a circuit to a `State`, with a frame, without one, or whichever proves cheaper."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
-from mpsmagic import limits
 from mpsmagic.errors import LimitError
 from mpsmagic.progress import Progress
 from mpsmagic.states.chain import Chain
 from mpsmagic.states.frame import FrameBuilder
-from mpsmagic.states.look_ahead import refuse_if_hopeless
 from mpsmagic.states.operations import Operation, flatten
+from mpsmagic.states.ordering import central_light_cone_first
 from mpsmagic.states.plain import PlainBuilder
 from mpsmagic.states.state import State
 from mpsmagic.threads import single_threaded_blas
@@ -38,26 +37,21 @@ class _Attempt:
 
 def from_circuit(circuit: QuantumCircuit, *, frame: bool | str, max_bond: int | None, tolerance: float) -> State:
     operations = flatten(circuit)
+    if max_bond is None:
+        operations = central_light_cone_first(operations, circuit.num_qubits)
     builders: list[Builder] = []
     if frame is not False:
         builders.append(FrameBuilder(circuit.num_qubits, max_bond, tolerance))
     if frame is not True:
         builders.append(PlainBuilder(Chain(circuit.num_qubits, max_bond)))
-    watched = [] if frame is True or max_bond else [builders[-1].chain]
-    nearing_limit = limits.BOND.value // 4
-
-    def look_ahead_once() -> None:
-        if watched and watched[0].largest_bond >= nearing_limit:
-            refuse_if_hopeless(watched.pop(), operations, None if frame is False else tolerance)
-
-    chain, clifford = race(builders, operations, look_ahead_once).finish()
+    chain, clifford = race(builders, operations).finish()
     return State.from_chain(chain, clifford=clifford, circuit=circuit.copy(), metadata={"name": circuit.name})
 
 
-def race(builders: list[Builder], operations: list[Operation], watch: Callable[[], None] = lambda: None) -> Builder:
+def race(builders: list[Builder], operations: list[Operation]) -> Builder:
     """The first builder to finish exactly, or else the one that discards least.
 
-    Work is counted, not timed, so that the choice is the same on every run. `watch` is called after each step.
+    Work is counted, not timed, so that the choice is the same on every run.
     """
     running = [_Attempt(builder, builder.run(operations)) for builder in builders]
     truncated, shown = list[Builder](), 0
@@ -75,7 +69,6 @@ def race(builders: list[Builder], operations: list[Operation], watch: Callable[[
                     return attempt.builder
                 running.remove(attempt)
                 truncated.append(attempt.builder)
-            watch()
             if truncated:
                 best = min(builder.chain.discarded_weight for builder in truncated)
                 running = [other for other in running if other.builder.chain.discarded_weight < best]

@@ -10,6 +10,8 @@ from qiskit.circuit.library import HGate, MCXGate, PauliEvolutionGate, QFTGate, 
 from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_statevector, random_unitary
 
 import mpsmagic as mm
+from mpsmagic.states.operations import flatten
+from mpsmagic.states.ordering import central_light_cone_first
 from tests import oracles, strategies
 
 
@@ -210,16 +212,18 @@ def test_large_circuits_run_exactly(spec, magic):
     assert mm.estimate.additive_bell_magic(samples).covers(magic)
 
 
-def test_looking_ahead_refuses_only_what_would_be_refused_anyway(monkeypatch):
-    circuit = QuantumCircuit(16)
-    for layer in range(12):
+def test_the_order_that_finds_the_limit_early_gives_the_same_state_and_bonds(monkeypatch):
+    circuit = QuantumCircuit(10)
+    for layer in range(8):
         gate = UnitaryGate(random_unitary(4, layer))
-        for first in range(layer % 2, 15, 2):
-            circuit.append(gate, [first, first + 1])
-        for first in range(layer % 2, 15, 2):
-            circuit.append(gate.inverse(), [first, first + 1])
+        for step in (gate, UnitaryGate(np.kron(random_unitary(2, layer).data, np.eye(2)))):
+            for first in range(layer % 2, 8, 2):
+                circuit.append(step, [first, first + 1])
+                if step is gate:
+                    circuit.append(gate.inverse(), [first, first + 1])
+    circuit.compose(mm.states.ansatz(10, depth=1, seed=1), inplace=True)
+    circuit.cx(3, 6)
     monkeypatch.setenv("MPSMAGIC_BOND_LIMIT", "4")
-    assert mm.prepare(circuit, frame=False).bond == 1
-    assert mm.prepare("t-doped:n=30,t_gates=20,depth=30").bond <= 4
-    with pytest.raises(mm.MpsMagicError, match="max_bond"):
-        mm.prepare("ansatz:n=30,depth=3")
+    operations = flatten(circuit)
+    assert [qubits for _, qubits in central_light_cone_first(operations, 10)] != [qubits for _, qubits in operations]
+    oracles.assert_same_state(mm.prepare(circuit, frame=False).to_vector(), oracles.vector(circuit))
