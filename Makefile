@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow format bench
+.PHONY: demo test test-slow fuzz format docs notebooks bench
 
 demo: $(VENV)/.installed
 	$(BIN)/mpsmagic run clifford-magic:n=50,magic=3,depth=4,seed=1 --shots 10000 --depolarizing 0.1 --seed 2
@@ -12,10 +12,20 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/mkdocs build --strict --quiet
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+fuzz: $(VENV)/.installed-dev
+	HYPOTHESIS_PROFILE=fuzz $(BIN)/pytest -n 2 -k or_our_error
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+notebooks: $(VENV)/.installed-dev
+	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
 
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --fix-only .

@@ -30,7 +30,7 @@ def plot(results: Results, figure: Figure) -> dict[str, mm.Estimate | None]:
     axes.axhline(best - haar, color="0.5", linestyle="--", label="Haar average")
     axes.set(yscale="log", xlabel="Epoch", ylabel=r"$\mathcal{B}^{\max} - \langle\mathcal{B}\rangle$")
     axes.legend()
-    return fits | {"Haar average": mm.Estimate.exact(round(haar, 3), "200 states")}
+    return fits | {"Haar average": mm.Estimate.exact(round(float(haar), 3), "200 states")}
 
 
 study = Study(

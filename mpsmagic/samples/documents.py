@@ -128,10 +128,10 @@ def _read_flat(entries: Any, known_format: str | None, hints: Hints) -> Outcomes
     grouped = isinstance(entries, Mapping)
     if not grouped and len(entries) and isinstance(entries[0], list | tuple | np.ndarray):
         return Outcomes(format or "npy", as_bits(entries, "The shots", "2N"))
-    written, counts = keys.as_text(list(entries)), None
+    written, counts, are_counts = keys.as_text(list(entries)), None, False
     if isinstance(entries, Mapping):
         counts = whole_counts(list(entries.values()), hints.shots, lambda row: f"Key {quoted(written[row])}")
-    are_counts = counts is not None and counts.sum() < sum(entries.values()) + 0.5
+        are_counts = counts.sum() < sum(entries.values()) + 0.5
     if keys.are_decimal(written, replace(hints, format=format), are_counts=are_counts):
         return Outcomes("ionq-v1", keys.integers(written, 10, hints), counts)
     return Outcomes(format or "qiskit", keys.bit_strings(written, hints), counts)

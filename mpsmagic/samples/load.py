@@ -1,5 +1,6 @@
 """`load_samples`: recognise a file of shots and hand it to its reader."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from mpsmagic.samples import documents, native, tables
 from mpsmagic.samples.bell_samples import BellSamples
 from mpsmagic.samples.wires import Hints, Outcomes, as_bits, to_words
 
+_COMMENT_LINE = re.compile(r'^[ "]*(?:#|//|```).*', re.MULTILINE)
 _FOREIGN_MARKS = {
     b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -74,6 +76,7 @@ def _read_foreign(data: bytes, hints: Hints) -> Outcomes:
         return _read_b8(data, hints)
     if content is None:
         raise InputError(f"This is a binary file, not {hints.format}. Leave out --format.")
+    content = _COMMENT_LINE.sub("", content) if any(mark in content for mark in "#/`") else content
     if documents.looks_like_document(content):
         return documents.read_object(documents.parse_document(content), hints)
     if hints.format in ("ionq-v1", "ionq-v2", "braket"):

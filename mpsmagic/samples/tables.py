@@ -34,7 +34,15 @@ def read_lines(text: str, hints: Hints) -> Outcomes:
     header, rows = rows[start - 1][1] if start else [], rows[start:]
     filled = [[cell for cell in cells if cell] for _, cells in rows]
     is_matrix = len(filled[0]) > 2 and all(cell in ("0", "1") for cells in filled for cell in cells)
-    if is_matrix or all(len(cells) == 1 for cells in filled):
+    is_column = all(len(cells) == 1 for cells in filled)
+    # A table and a list of shots have opposite bit orders, so one that lost its counts must not pass for the other.
+    is_table_like = len(rows[0][1]) > 1 or any(_KEY_HEADER.match(name) for name in header)
+    if is_column and is_table_like and hints.format in (None, "csv"):
+        raise InputError(
+            f"Line {rows[0][0]} has a bit string but no count. Add the counts. If each line is one shot, "
+            "state --format 01 (wire 0 leftmost) or --format qiskit (rightmost)."
+        )
+    if is_matrix or is_column:
         return _one_shot_a_line([n for n, _ in rows], ["".join(cells) for cells in filled], hints)
     if hints.format not in (None, "csv"):
         raise InputError(f"Line {rows[0][0]} starts a table, not one shot a line. Leave out --format.")
@@ -49,8 +57,8 @@ def _one_shot_a_line(numbers: list[int], lines: list[str], hints: Hints) -> Outc
 
 
 def _split(text: str) -> list[Row]:
-    """The rows that are neither blank nor comments."""
-    lines = ["" if line.lstrip(' "').startswith("#") else line for line in text.split("\n")]
+    """The rows that are not blank."""
+    lines = text.split("\n")
     sample = [line for line in lines[:200] if re.match(r"\W*\d", line)]
     votes = Counter(next((s for s in _SEPARATORS if s in line.strip()), " ") for line in sample)
     separator = votes.most_common(1)[0][0] if votes else ","

@@ -1,0 +1,129 @@
+"""Programs written against a release keep working, and the data that it stored keeps opening."""
+
+import inspect
+import json
+import shutil
+import tempfile
+
+import click
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import mpsmagic as mm
+from mpsmagic.backends.ionq import jobs, stand_in
+from mpsmagic.cli import main
+from tests import oracles
+from tests.oracles import FIXTURES
+
+
+def python_names(name, thing):
+    yield name
+    if inspect.ismodule(thing):
+        own = [n for n, v in vars(thing).items() if getattr(v, "__module__", None) == thing.__name__]
+        members = getattr(thing, "__all__", own)
+    elif inspect.isclass(thing):
+        members = [*vars(thing), *getattr(thing, "__annotations__", ())]
+    else:
+        members = []
+    is_made = inspect.isclass(thing) and not issubclass(thing, BaseException) and thing is not mm.Backend
+    if inspect.isfunction(thing) or inspect.ismethod(thing) or is_made:
+        for place, parameter in enumerate(inspect.signature(thing).parameters.values()):
+            position = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            yield f"{name}({parameter.name}{default}){position}"
+    for member in dict.fromkeys(members):
+        if not member.startswith("_"):
+            yield from python_names(f"{name}.{member}", getattr(thing, member, None))
+
+
+def command_names(name, command):
+    yield from (
+        f"{name} {option}" for parameter in command.params for option in parameter.opts + parameter.secondary_opts
+    )
+    for subname, subcommand in command.commands.items() if isinstance(command, click.Group) else ():
+        yield from command_names(f"{name} {subname}", subcommand)
+
+
+def json_keys(name, value):
+    if isinstance(value, list) and value:
+        yield from json_keys(name, value[0])
+    for key, entry in value.items() if isinstance(value, dict) else ():
+        yield f"{name}.{key}"
+        yield from json_keys(f"{name}.{key}", entry)
+
+
+def interface():
+    yield from python_names("mm", mm)
+    yield from python_names("jobs", jobs)
+    yield from python_names("StandIn", stand_in.StandIn)
+    yield from command_names("mpsmagic", main)
+    with tempfile.TemporaryDirectory() as folder:
+        for command in (
+            "run w:n=3 --seed 1 --depolarizing 0.1",
+            "run w:n=3 --dry-run",
+            "compute w:n=3",
+            "maximize --qubits 1 --depth 1 --steps 1",
+            f"sweep w:n=3 --shots 50,100 --repeats 2 --workers 1 --out {folder}",
+        ):
+            output = CliRunner().invoke(main, [*command.split(), "--json"]).stdout
+            yield from json_keys(f"{command.split()[0]} --json ", json.loads(output))
+
+
+def test_the_interface_is_pinned():
+    pinned, current = set((FIXTURES / "interface.txt").read_text().splitlines()), set(interface())
+    assert not pinned - current, "These were released, so they must stay."
+    assert not current - pinned, "Pin these with `python -m tests.test_promises`."
+
+
+def test_samples_version_1():
+    samples = mm.load_samples(FIXTURES / "samples-v1.npz")
+    assert (samples.shots, samples.num_qubits, samples.metadata["noise"]) == (
+        40,
+        11,
+        [{"depolarizing": 0.1, "seed": 2}],
+    )
+    assert oracles.outcomes(samples)[[0, 1, -1]].tolist() == [1374168, 586606, 3650847]
+
+
+def test_state_version_1():
+    state = mm.prepare(FIXTURES / "state-v1.npz")
+    assert state.metadata["name"] == "t-doped:n=4,t_gates=9,depth=4,seed=1"
+    oracles.assert_same_state(state.to_vector(), np.load(FIXTURES / "state-v1-vector.npy"))
+
+
+def test_sweep_version_1_opens_and_resumes(tmp_path):
+    shutil.copytree(FIXTURES / "sweep-v1", tmp_path, dirs_exist_ok=True)
+    study = mm.sweeps.Study(
+        name="fixture", grid={"x": [0.5, "a"]}, repeats=3, measure=lambda point, _: {"seed": point.seed}
+    )
+    (stored,) = mm.sweeps.load(tmp_path)
+    assert len(stored.rows) == 4
+    with pytest.warns(mm.MpsMagicWarning, match="edited"):
+        resumed = mm.sweeps.run(study, tmp_path)
+    assert [len(each.rows) for each in mm.sweeps.load(tmp_path)] == [6]
+    assert resumed.rows == mm.sweeps.run(study, tmp_path / "fresh").rows
+
+
+def test_job_records_version_1_are_still_recognised(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "jobs-v1", tmp_path, dirs_exist_ok=True)
+    (run,) = jobs.list_runs(job_dir=tmp_path)
+    assert oracles.outcomes(jobs.fetch(run.id, job_dir=tmp_path)).tolist() == [3, 12, 15, 15, 15, 14]
+    monkeypatch.setattr("mpsmagic.backends.ionq.service.Service.device", lambda *_: {"qubits": 36})
+    backend = mm.get_backend("ionq:qpu.forte-1", url=run.backend["url"], token="none", job_dir=tmp_path)
+    with pytest.warns(mm.MpsMagicWarning, match="stored shots"):
+        assert backend.sample("w:n=2", 6, seed=1).metadata["run"] == run.id
+
+
+def test_checkpoint_version_1_resumes(tmp_path):
+    path = shutil.copy(FIXTURES / "solver-v1.json", tmp_path)
+    solution = mm.protocols.maximize(mm.states.parameterized_ansatz(1, depth=1), steps=150, checkpoint=path)
+    assert (
+        solution.history[:3].tolist() == json.loads((FIXTURES / "solver-v1.json").read_text())["climbs"][0]["history"]
+    )
+    assert solution.additive_bell_magic.value == pytest.approx(1.295456, abs=1e-4)
+
+
+if __name__ == "__main__":
+    pinned = FIXTURES / "interface.txt"
+    pinned.write_text("".join(f"{line}\n" for line in sorted({*pinned.read_text().splitlines(), *interface()})))
