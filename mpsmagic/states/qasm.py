@@ -72,6 +72,9 @@ def _callee(statement: str) -> str:
 
 
 def _parse_version_2(program: str) -> QuantumCircuit:
+    if overlong := re.search(r"(?<![\w.])[0-9]{19}|OPENQASM\s+[0-9]+\.[0-9]{19}", program):  # the parser would panic
+        line = program.count("\n", 0, overlong.start()) + 1
+        raise InputError(f"line {line}: a number is too long. Correct this OpenQASM statement.")
     # Qiskit would silently put its own gate in the place of one that the file defines.
     own = {name for name, _ in _DEFINITION.findall(program)} | set(re.findall(r"\b[qc]reg\s+(\w+)", program))
     known = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]

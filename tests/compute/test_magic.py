@@ -2,6 +2,7 @@ import json
 import math
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 
 import mpsmagic as mm
 from mpsmagic import compute
+from mpsmagic.compute import particles
 from tests import oracles, strategies
 from tests.oracles import assert_near, prepared
 
@@ -114,10 +116,10 @@ def test_auto_says_what_it_chose():
     assert together.value == pytest.approx(alone.value + 2, abs=6 * alone.stderr)
 
 
-def particle_coverage(function, spec, particles, repeats):
+def particle_coverage(function, spec, count, repeats):
     state = prepared(spec)
     exact = function(state, method="factors").value
-    runs = [function(state, method="particles", particles=particles, seed=seed) for seed in range(repeats)]
+    runs = [function(state, method="particles", particles=count, seed=seed) for seed in range(repeats)]
     assert np.std([run.value for run in runs]) > 0.5 * np.mean([run.stderr for run in runs])
     return np.mean([run.covers(exact) for run in runs])
 
@@ -152,6 +154,13 @@ def test_a_target_error_is_met_and_a_seed_is_independent_of_threads(monkeypatch)
     assert runs[0] == runs[1]
     assert runs[0].stderr <= 0.005
     assert_near(runs[0], compute.stabilizer_entropy(state).value)
+
+
+def test_the_bias_of_the_logarithm_is_removed():
+    """Totals of mean 1 must give 0 bits on average. The log of their mean gives 0.05, and the mean log 0.35."""
+    logs = np.random.default_rng(0).normal(-(0.7**2) / 2, 0.7, (4000, particles.POPULATIONS))
+    groups = ([SimpleNamespace(log_total=log, size=100, effective_size=100) for log in row] for row in logs)
+    assert abs(np.mean([particles._combined(group, 1).value for group in groups])) < 0.02
 
 
 def test_a_collapsed_population_is_reported():

@@ -46,7 +46,9 @@ def test_a_files_own_definition_wins_over_qiskits(tmp_path):
 
 
 @pytest.mark.parametrize("program", [VERSION_2, VERSION_3], ids=["2", "3"])
-@pytest.mark.parametrize("mistake", ["cx a[0] a[1];", "h nowhere[0];", "nonsense a[0];", "h a[0]; `"])
+@pytest.mark.parametrize(
+    "mistake", ["cx a[0] a[1];", "h nowhere[0];", "nonsense a[0];", "h a[0]; `", f"h a[{10**30}];"]
+)
 def test_a_mistake_names_its_file_and_line(tmp_path, program, mistake):
     lines = program.split("\n")
     (tmp_path / "bad.qasm").write_text("\n".join([*lines[:4], mistake, *lines[4:]]))

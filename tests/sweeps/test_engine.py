@@ -68,6 +68,7 @@ def test_a_run_is_extended_and_other_settings_never_reuse_it(tmp_path):
         sweeps.run(make_study(calls, **study_changes), tmp_path, **options)
         assert len(calls) == 12
     assert sorted(len(each.rows) for each in sweeps.load(tmp_path)) == [12, 12, 12, 20]
+    assert len({each.where(shots=100).rows[0]["draw"] for each in sweeps.load(tmp_path)}) == 2
     with pytest.warns(mm.MpsMagicWarning, match="edited"):
         sweeps.run(make_study(measure=lambda point, backend: {}), tmp_path)
 
