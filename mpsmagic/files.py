@@ -43,6 +43,7 @@ def read_bytes(path: PathLike) -> bytes:
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """A stream that replaces `path` once it is whole and on disk, and otherwise leaves it alone."""
+    check_writable(path)
     target = Path(os.path.realpath(path))
     partial = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
@@ -64,9 +65,11 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 def check_writable(path: PathLike) -> None:
     """Fail before long or paid work, not after it."""
     target = Path(path).absolute()
-    folder = next(parent for parent in target.parents if os.path.exists(parent))  # noqa: PTH110
-    if os.path.isdir(target) or not folder.is_dir() or not os.access(folder, os.W_OK):  # noqa: PTH112
-        raise StorageError(f"Cannot write {path}. Choose a file in a folder that you can write to.")
+    folder = next(filter(os.path.exists, target.parents), target)
+    # Replacing a folder, a device or a pipe would destroy it.
+    is_special = os.path.exists(target) and not target.is_file()  # noqa: PTH110  (Path raises on long names)
+    if is_special or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise StorageError(f"Cannot write {path}. Choose an ordinary file in a folder that you can write to.")
 
 
 def write_json(path: PathLike, document: Any) -> None:

@@ -1,4 +1,5 @@
 import io
+import os
 import zipfile
 
 import numpy as np
@@ -22,6 +23,14 @@ def test_an_unwritable_path_is_our_error(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(mm.MpsMagicError, match="Cannot write"):
         files.write_json(tmp_path / "file" / "below", {})
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(mm.MpsMagicError, match="ordinary file"):
+        files.write_json(tmp_path / "pipe", {})
+    assert (tmp_path / "pipe").is_fifo()
 
 
 @pytest.mark.parametrize("read", [mm.load_samples, mm.prepare])

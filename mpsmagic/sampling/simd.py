@@ -1,8 +1,7 @@
-"""The product of small matrices, in which the samplers spend their time.
+"""Vector operations for the kernels, above all the product of small matrices.
 
-A BLAS call costs more than a whole product at these sizes, and loops are not kept in registers. So the
-innermost tile is written with LLVM's vector types, which compile for any processor and for real or
-complex numbers of either precision.
+A BLAS call costs more than a whole product at these sizes, and plain loops are not kept in registers. So the
+innermost tile is written with LLVM's vector types, for real or complex numbers of either precision.
 """
 
 from functools import reduce
