@@ -25,7 +25,7 @@ docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
 
 notebooks: $(VENV)/.installed-dev
-	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
+	$(BIN)/jupyter-execute --inplace --NotebookClient.record_timing=False --NotebookClient.coalesce_streams=True notebooks/*.ipynb
 
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --fix-only .

@@ -153,6 +153,8 @@ class _Flattener:
 def _angles(params: Sequence[Any], name: str) -> tuple[float, ...]:
     try:
         angles = tuple(map(float, params))
+    except OverflowError:
+        angles = (np.inf,)
     except (TypeError, RuntimeError):
         raise InputError(
             f"The instruction '{name}' has unbound parameters ({', '.join(map(str, params))}). "

@@ -16,6 +16,7 @@ _INCLUDE = re.compile(r'\binclude\s*"([^"\n]*)"\s*;')
 _DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
 _REGISTER = re.compile(r"\b(?:(qreg|creg)\s+\w+|(qubit|bit))\s*\[([^\]]*)\]")
 _VERSION_3_WORDS = re.compile(r"\bOPENQASM\s+3|stdgates\.inc|^\s*qubit\b", re.MULTILINE)
+_OVERLONG_INTEGER = re.compile(r"(?:\[\s*|OPENQASM\s+(?:[0-9]+\.)?)[0-9]{19}")
 _BUILT_IN_FILES = ("qelib1.inc", "stdgates.inc")
 
 
@@ -53,6 +54,9 @@ def _check_size(program: str) -> None:
             limits.GATES.check(size, "The size of a classical register")
     physical = max(map(float, re.findall(r"\$([0-9]+)", program)), default=0)
     limits.QUBITS.check(max(qubits, physical), "The number of qubits")
+    if overlong := _OVERLONG_INTEGER.search(program):  # Qiskit's parser would panic
+        line = program.count("\n", 0, overlong.end()) + 1
+        raise InputError(f"line {line}: a number is too long. Correct this OpenQASM statement.")
     gates: dict[str, int] = {}
     nesting: dict[str, int] = {}
     for name, body in _DEFINITION.findall(program):
@@ -72,9 +76,6 @@ def _callee(statement: str) -> str:
 
 
 def _parse_version_2(program: str) -> QuantumCircuit:
-    if overlong := re.search(r"(?<![\w.])[0-9]{19}|OPENQASM\s+[0-9]+\.[0-9]{19}", program):  # the parser would panic
-        line = program.count("\n", 0, overlong.start()) + 1
-        raise InputError(f"line {line}: a number is too long. Correct this OpenQASM statement.")
     # Qiskit would silently put its own gate in the place of one that the file defines.
     own = {name for name, _ in _DEFINITION.findall(program)} | set(re.findall(r"\b[qc]reg\s+(\w+)", program))
     known = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]

@@ -150,13 +150,10 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
     import pty
 
     ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "mpsmagic", "run", "ansatz:n=30,depth=5", "--shots", "1e7"]
-    process = subprocess.Popen(
-        command,
-        stderr=theirs,
-        env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    hear_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # even in a background job
+    script = f"{hear_ctrl_c}; from mpsmagic.cli import main; main()"
+    command = [sys.executable, "-c", script, "run", "ansatz:n=30,depth=5", "--shots", "1e7"]
+    process = subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"})
     os.close(theirs)
     try:
         seen, deadline = b"", time.monotonic() + 120

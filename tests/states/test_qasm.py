@@ -46,6 +46,14 @@ def test_a_files_own_definition_wins_over_qiskits(tmp_path):
 
 
 @pytest.mark.parametrize("program", [VERSION_2, VERSION_3], ids=["2", "3"])
+def test_an_angle_may_hold_a_long_integer_as_in_a_wide_fourier_transform(program):
+    program = program.replace("u1(0.3)", f"u1(3.0e30/{10**31})")
+    oracles.assert_same_state(mm.prepare(program).to_vector(), expected_state())
+    with pytest.raises(mm.MpsMagicError, match="not finite"):
+        mm.prepare(program.replace("rzz(0.7)", f"rzz({10**400})").replace("rz(0.7)", f"rz({10**400})"))
+
+
+@pytest.mark.parametrize("program", [VERSION_2, VERSION_3], ids=["2", "3"])
 @pytest.mark.parametrize(
     "mistake", ["cx a[0] a[1];", "h nowhere[0];", "nonsense a[0];", "h a[0]; `", f"h a[{10**30}];"]
 )

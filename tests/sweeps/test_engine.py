@@ -89,10 +89,11 @@ def test_a_failing_task_is_reported_and_the_others_go_on(tmp_path, capsys):
 
 
 SCRIPT = """
-import sys, time
+import signal, sys, time
 from mpsmagic import sweeps
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 if sys.argv.pop(1) == "small disk":
-    import resource, signal
+    import resource
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
 def measure(point, backend):
@@ -106,9 +107,7 @@ sweeps.main(sweeps.Study(name="test", grid={"k": range(10)}, repeats=10, measure
 @pytest.mark.parametrize(("accident", "status"), [("SIGINT", 130), ("SIGKILL", -9), ("small disk", 2)])
 def test_after_an_accident_the_same_command_goes_on(tmp_path, accident, status):
     command = [sys.executable, "-B", "-c", SCRIPT, accident, "--out", str(tmp_path), "--workers", "1"]
-    process = subprocess.Popen(
-        command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = subprocess.Popen(command, stderr=subprocess.PIPE)
     try:
         if accident.startswith("SIG"):
             wait_for(lambda: stored_count(tmp_path) >= 10)
