@@ -45,7 +45,8 @@ def magic(state: State, alpha: float | None) -> float:
 
 def sum_over_paulis(state: State, term: Callable[[slice, np.ndarray], float]) -> float:
     """The sum of `term(xs, squares)` over ranges of x, where squares[x, z] = ⟨Z^z X^x⟩²."""
-    vector = state.to_vector()
+    with single_threaded_blas():  # a BLAS thread would go on spinning, on a core that the sum needs
+        vector = state.to_vector()
     real, imaginary = vector.real.copy(), vector.imag.copy()
 
     def of_rows(xs: slice) -> float:

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpsmagic.sampling.compiling import Pointer, inner, kernel, random_uniform
-from mpsmagic.sampling.simd import aligned_zeros, at, multiply
-from mpsmagic.sampling.transfer import DISTINCT, SYMMETRIC, Matrices, Transfer, advance, matrix_at
+from mpsmagic.sampling.products import multiply
+from mpsmagic.sampling.rows import copy_scaled, dot, weighted_norm
+from mpsmagic.sampling.simd import aligned_zeros, at, row_stride
+from mpsmagic.sampling.transfer import DISTINCT, SYMMETRIC, Matrices, Step, Transfer, advance, matrix_at, step_at
 from mpsmagic.states import State
 
 BATCH = 8  # shots that pass a site together, while its matrices are in the cache
@@ -21,7 +23,7 @@ BATCH = 8  # shots that pass a site together, while its matrices are in the cach
 class _Copy(NamedTuple):
     """One copy's tables for drawing bit strings from the right."""
 
-    matrices: Matrices  # A[0]ᵀ beside A[1]ᵀ
+    matrices: Matrices  # A[0]ᵀ beside A[1]ᵀ, each padded to whole vectors
     weights: Matrices  # the squared Schmidt values
     bonds: np.ndarray
     starts: np.ndarray  # of each site's vectors in a batch's store
@@ -29,8 +31,10 @@ class _Copy(NamedTuple):
     @classmethod
     def build(cls, state: State, sites: Sequence[int], dtype: Any) -> "_Copy":
         tensors = [state.tensors[site] for site in sites]
-        matrices = Matrices.pack([t.T.reshape(1, t.shape[2], -1) for t in tensors], dtype)
-        weights = Matrices.pack([state.schmidt[site][None, None] ** 2 for site in sites], np.finfo(dtype).dtype)
+        padded = [np.pad(t, [(0, row_stride(len(t), dtype) - len(t)), (0, 0), (0, 0)]) for t in tensors]
+        matrices = Matrices.pack([t.T.reshape(1, t.shape[2], -1) for t in padded], dtype)
+        in_both_parts = 1 + 1j if np.dtype(dtype).kind == "c" else 1
+        weights = Matrices.pack([in_both_parts * state.schmidt[site][None, None] ** 2 for site in sites], dtype)
         return cls(matrices, weights, np.array([*map(len, tensors), 1]), np.cumsum([0, *matrices.strides]) * BATCH)
 
 
@@ -48,8 +52,28 @@ class EntangledSampler:
         """Set these sites' bits in packed shots, which are numbered from `first_shot`."""
         sizes = (self._a.starts[-1], self._b.starts[-1], 2 * BATCH * self._transfer.room)
         stores = (aligned_zeros(size, self._dtype) for size in sizes)
-        x_bits = np.zeros((len(self._sites) + 1, BATCH), np.int8)
-        _sample(self._transfer, self._a, self._b, self._sites, words, first_shot, key, x_bits, *stores)
+        x_bits = np.zeros((len(self._sites), BATCH), np.int64)
+        coins = _Coins(key, 3 * len(self._sites), np.ones((2, BATCH)), np.zeros(BATCH, np.int64), np.ones(BATCH))
+        signs = np.ones(BATCH, np.int64)
+        _sample(self._transfer, self._a, self._b, self._sites, words, first_shot, coins, x_bits, signs, *stores)
+
+
+class _Stored(NamedTuple):
+    """A[0]u and A[1]u at one site, for each shot of a batch."""
+
+    values: Pointer
+    length: int  # of one vector, with its padding
+    stride: int  # from one shot to the next
+
+
+class _Coins(NamedTuple):
+    """One weighted coin for each shot of a batch."""
+
+    key: int
+    tosses_per_shot: int  # three a site: one for each bit string and one for z
+    weights: np.ndarray  # of 0 and of 1
+    bits: np.ndarray
+    scales: np.ndarray  # 1/√weight of each bit that came up
 
 
 @kernel
@@ -60,74 +84,86 @@ def _sample(
     sites: np.ndarray,
     words: np.ndarray,
     first_shot: int,
-    key: int,
+    coins: _Coins,
     x_bits: np.ndarray,
+    signs: np.ndarray,
     store_a: np.ndarray,
     store_b: np.ndarray,
     work: np.ndarray,
 ) -> None:
     count, room = len(sites), transfer.room
-    signs, scratch = x_bits[count], at(work, BATCH * room)
+    scratch = at(work, BATCH * room)
     for start in range(0, len(words), BATCH):
-        batch = min(BATCH, len(words) - start)
-        # Each shot owns three random numbers a site: one for each bit string and one for z.
-        draws = 3 * count * (first_shot + start)
+        batch, first_toss = min(BATCH, len(words) - start), coins.tosses_per_shot * (first_shot + start)
         x_bits[:] = 0
-        _draw_bit_strings(a, store_a, scratch, x_bits, batch, key, draws)
-        _draw_bit_strings(b, store_b, scratch, x_bits, batch, key, draws + count)
+        _draw_bit_strings(a, store_a, scratch, x_bits, coins, first_toss)
+        _draw_bit_strings(b, store_b, scratch, x_bits, coins, first_toss + count)
         for shot in range(batch):
             work[shot * room], signs[shot] = 1, 1
         for k in range(count):
+            step, x = step_at(transfer, k), at(x_bits, k * BATCH)
+            u, v = _stored(a, store_a, k), _stored(b, store_b, k)
+            for shot in range(batch):
+                weights = _z_weights(step, at(work, shot * room), u, v, shot, x[shot], scratch)
+                coins.weights[0, shot], coins.weights[1, shot] = weights
+            _toss(coins, first_toss + 2 * count + k)
             word, bit = sites[k] >> 6, np.uint64(sites[k] & 63)
             for shot in range(batch):
-                environment, x = at(work, shot * room), x_bits[k, shot]
-                u = at(store_a, a.starts[k] + shot * a.matrices.strides[k])
-                v = at(store_b, b.starts[k] + shot * b.matrices.strides[k])
-                even, odd = _z_weights(transfer, k, environment, u, v, x, scratch)
-                z = random_uniform(key, draws + (3 * shot + 2) * count + k) * (even + odd) >= even
-                scale = 1 / np.sqrt(odd if z else even)
-                signs[shot] = advance(transfer, k, 2 * z + x, signs[shot], scale, environment, environment, scratch)
-                words[start + shot, 0, word] |= np.uint64(z) << bit
-                words[start + shot, 1, word] |= np.uint64(x) << bit
+                environment, outcome = at(work, shot * room), 2 * coins.bits[shot] + x[shot]
+                signs[shot] = advance(step, outcome, signs[shot], coins.scales[shot], environment, environment, scratch)
+                words[start + shot, 0, word] |= np.uint64(coins.bits[shot]) << bit
+                words[start + shot, 1, word] |= np.uint64(x[shot]) << bit
+
+
+@inner
+def _toss(coins: _Coins, first_toss: int) -> None:
+    for shot in range(len(coins.bits)):
+        zero, one = coins.weights[0, shot], coins.weights[1, shot]
+        bit = random_uniform(coins.key, first_toss + coins.tosses_per_shot * shot) * (zero + one) >= zero
+        coins.bits[shot], coins.scales[shot] = bit, 1 / np.sqrt(one if bit else zero)
+
+
+@inner
+def _stored(copy: _Copy, store: np.ndarray, site: int) -> _Stored:
+    return _Stored(at(store, copy.starts[site]), copy.weights.strides[site], copy.matrices.strides[site])
+
+
+@inner
+def _vector(stored: _Stored, shot: int, bit: int) -> Pointer:
+    return at(stored.values, shot * stored.stride + bit * stored.length)
 
 
 @inner
 def _draw_bit_strings(
-    copy: _Copy, store: np.ndarray, vectors: Pointer, x_bits: np.ndarray, batch: int, key: int, draws: int
+    copy: _Copy, store: np.ndarray, vectors: Pointer, x_bits: np.ndarray, coins: _Coins, first_toss: int
 ) -> None:
     """Add a bit string of each shot to `x_bits`, and store A[0]u and A[1]u for its right vectors u."""
-    count = len(copy.bonds) - 1
-    for shot in range(batch):
+    length = 1
+    for shot in range(BATCH):
         vectors[shot] = 1
-    for k in range(count - 1, -1, -1):
-        left, right, stride = copy.bonds[k], copy.bonds[k + 1], copy.matrices.strides[k]
-        grown, weights = at(store, copy.starts[k]), matrix_at(copy.weights, k, 0, 1)
-        multiply(
-            vectors, right, 1, matrix_at(copy.matrices, k, 0, right), grown, stride, (batch, right, 2 * left), False
-        )
-        for shot in range(batch):
-            both, zero, one = at(grown, shot * stride), 0.0, 0.0
-            for i in range(left):
-                zero += weights[i] * _squared(both[i])
-                one += weights[i] * _squared(both[left + i])
-            bit = random_uniform(key, draws + 3 * shot * count + k) * (zero + one) >= zero
-            x_bits[k, shot] ^= bit
-            scale = 1 / np.sqrt(one if bit else zero)
-            for i in range(left):
-                vectors[shot * left + i] = scale * both[bit * left + i]
+    for k in range(len(x_bits) - 1, -1, -1):
+        grown, right = _stored(copy, store, k), copy.bonds[k + 1]
+        matrix, weights = matrix_at(copy.matrices, k, 0, right), matrix_at(copy.weights, k, 0, 1)
+        multiply(vectors, length, 1, matrix, grown.values, grown.stride, (BATCH, right, 2 * grown.length), False)
+        length = grown.length
+        for shot in range(BATCH):
+            for bit in range(2):
+                coins.weights[bit, shot] = weighted_norm(_vector(grown, shot, bit), weights, length)
+        _toss(coins, first_toss + k)
+        for shot in range(BATCH):
+            x_bits[k, shot] ^= coins.bits[shot]
+            copy_scaled(_vector(grown, shot, coins.bits[shot]), at(vectors, shot * length), coins.scales[shot], length)
 
 
 @inner
 def _z_weights(
-    transfer: Transfer, site: int, environment: Pointer, u: Pointer, v: Pointer, x: int, scratch: Pointer
+    step: Step, environment: Pointer, u: _Stored, v: _Stored, shot: int, x: int, scratch: Pointer
 ) -> tuple[float, float]:
     """|Σ_s (−1)^(z·s) u[s]ᵀ L v[s ⊕ x]|² for z = 0 and 1."""
-    rows, columns, stride = transfer.bonds_a[site], transfer.bonds_b[site], transfer.strides[site]
-    multiply(u, rows, 1, environment, scratch, stride, (2, rows, columns), False)
-    zero, one = scratch[0] * v[x * columns], scratch[stride] * v[(1 - x) * columns]
-    for j in range(1, columns):
-        zero += scratch[j] * v[x * columns + j]
-        one += scratch[stride + j] * v[(1 - x) * columns + j]
+    (rows, columns), stride = step.left, step.strides[0]
+    multiply(_vector(u, shot, 0), u.length, 1, environment, scratch, stride, (2, rows, columns), False)
+    zero = dot(scratch, _vector(v, shot, x), columns)
+    one = dot(at(scratch, stride), _vector(v, shot, 1 - x), columns)
     return _squared(zero + one), _squared(zero - one)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from mpsmagic import limits, paulis
 from mpsmagic.sampling.compiling import Pointer, inner, kernel
-from mpsmagic.sampling.simd import aligned_zeros, at, multiply
-from mpsmagic.sampling.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at
+from mpsmagic.sampling.products import multiply
+from mpsmagic.sampling.simd import aligned_zeros, at
+from mpsmagic.sampling.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at, step_at
 from mpsmagic.states import State
 
 NEGLIGIBLE_WEIGHT = 1e-13  # the weights are differences of numbers near 1
@@ -88,10 +89,10 @@ def _advance_all(
     scratch: np.ndarray,
 ) -> None:
     parents, outcomes, scales, signs = children
-    transfer, work = walk.transfer, at(scratch, 0)
+    transfer, step, work = walk.transfer, step_at(walk.transfer, site), at(scratch, 0)
     for i in range(len(parents)):
         parent, child = at(old, parents[i] * transfer.room), at(new, i * transfer.room)
-        signs[i] = advance(transfer, site, outcomes[i], signs[i], scales[i], parent, child, work)
+        signs[i] = advance(step, outcomes[i], signs[i], scales[i], parent, child, work)
         if site + 2 < len(transfer.strides):
             _weigh(walk, site + 1, child, weights[i], work)
 

@@ -1,22 +1,17 @@
-"""Vector operations for the kernels, above all the product of small matrices.
+"""Vectors for the kernels: how arrays are laid out for them, and the LLVM instructions that act on them."""
 
-A BLAS call costs more than a whole product at these sizes, and plain loops are not kept in registers. So the
-innermost tile is written with LLVM's vector types, for real or complex numbers of either precision.
-"""
-
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpsmagic.sampling.compiling import Pointer, inner
-
 VECTOR_BYTES = 64
-_HAS_32_WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
 _INDEX = ir.IntType(32)
 
 
@@ -45,7 +40,7 @@ def at(_typing: Any, data: Any, _offset: Any) -> Any:
 
 
 @intrinsic
-def _vector_length(_typing: Any, pointer: Any) -> Any:
+def vector_length(_typing: Any, pointer: Any) -> Any:
     length = 8 * VECTOR_BYTES // pointer.dtype.bitwidth
     return types.intp(pointer), lambda context, *_: context.get_constant(types.intp, length)
 
@@ -66,13 +61,13 @@ def _xor_words(count: int) -> Any:
 xor_two_words, xor_eight_words = _xor_words(2), _xor_words(8)
 
 
-class _Vectors:
+class Vectors:
     """Emits operations on vectors of one dtype. Complex numbers are interleaved, as in NumPy."""
 
     def __init__(self, context: Any, builder: Any, dtype: Any) -> None:
         self.builder, self.is_complex = builder, isinstance(dtype, types.Complex)
         real = dtype.underlying_float if self.is_complex else dtype
-        self.lanes = 8 * VECTOR_BYTES // real.bitwidth
+        self.lanes, self.parts = 8 * VECTOR_BYTES // real.bitwidth, 1 + self.is_complex
         self.scalar = context.get_data_type(real)
         self.type = ir.VectorType(self.scalar, self.lanes)
         self.zero = ir.Constant(self.type, [0.0] * self.lanes)
@@ -97,89 +92,45 @@ class _Vectors:
         order = [lane - 1 if lane % 2 else self.lanes + lane + 1 for lane in range(self.lanes)]
         return self._shuffle(vector, self.builder.fneg(vector), order)
 
+    def repeated(self, real: Any, imaginary: Any) -> Any:
+        """One double in the lanes of real parts, and another in those of imaginary parts."""
+        first, second = (
+            self.builder.insert_element(self.zero, self.builder.fptrunc(value, self.scalar), _INDEX(0))
+            for value in (real, imaginary)
+        )
+        return self._shuffle(first, second, [self.lanes * (lane % self.parts) for lane in range(self.lanes)])
+
+    def transposed(self, rows: list[Any]) -> list[Any]:
+        """Of a square block with one vector for each row. Each pass exchanges one bit of the two indices."""
+        rows, bit = list(rows), 1
+        while bit < len(rows):
+            shift = bit * self.parts
+            upper = [self.lanes + lane - shift if lane & shift else lane for lane in range(self.lanes)]
+            for row in (row for row in range(len(rows)) if not row & bit):
+                pair = rows[row], rows[row + bit]
+                rows[row], rows[row + bit] = (self._shuffle(*pair, [k + d for k in upper]) for d in (0, shift))
+            bit *= 2
+        return rows
+
+    def spread(self, vector: Any, part: int) -> Any:
+        """The real (0) or imaginary (1) part of each element, in both its lanes."""
+        return self._shuffle(vector, vector, [lane - lane % self.parts + part for lane in range(self.lanes)])
+
+    def sum_of_lanes(self, vector: Any, count: int) -> list[Any]:
+        """Adds the upper half to the lower until `count` lanes are left."""
+        while (half := vector.type.count // 2) >= count:
+            vector = self.builder.fadd(*(self._shuffle(vector, vector, [*range(k, k + half)]) for k in (0, half)))
+        return [self.builder.extract_element(vector, _INDEX(lane)) for lane in range(count)]
+
+    @contextmanager
+    def along_row(self, length: Any) -> Iterator[Any]:
+        """A loop over the offsets of a row's vectors."""
+        step = length.type(self.lanes // self.parts)
+        with cgutils.for_range_slice(self.builder, length.type(0), length, step) as (offset, _):
+            yield offset
+
     def add_product(self, total: Any, first: Any, second: Any) -> None:
         self.builder.store(self.builder.call(self._multiply_add, [first, second, self.builder.load(total)]), total)
 
     def _shuffle(self, first: Any, second: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, self.lanes), order))
-
-
-def _tile(rows: int, vectors: int) -> Any:
-    """The part of `multiply` whose sums fit in registers."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        left, left_row, left_step, right, out, stride, depth, accumulate = args
-        emit = _Vectors(context, builder, signature.args[0].dtype)
-        cells = [(row, vector) for row in range(rows) for vector in range(vectors)]
-        targets = {(r, v): emit.address(out, builder.mul(stride, stride.type(r)), v) for r, v in cells}
-        totals = {cell: cgutils.alloca_once_value(builder, emit.zero) for cell in cells}
-        with builder.if_then(accumulate):
-            for cell in cells:
-                builder.store(emit.load(targets[cell]), totals[cell])
-        with cgutils.for_range(builder, depth) as loop:
-            factors = [[emit.load(emit.address(right, builder.mul(loop.index, stride), v)) for v in range(vectors)]]
-            if emit.is_complex:
-                factors.append([emit.times_i(factor) for factor in factors[0]])
-            for part, part_factors in enumerate(factors):
-                for row in range(rows):
-                    offset = builder.add(builder.mul(loop.index, left_step), builder.mul(left_row, depth.type(row)))
-                    element = emit.broadcast(left, offset, part)
-                    for vector, factor in enumerate(part_factors):
-                        emit.add_product(totals[row, vector], element, factor)
-        for cell in cells:
-            builder.store(builder.load(totals[cell]), targets[cell], align=4)
-
-    @intrinsic
-    def tile(
-        _typing: Any, left: Any, _row: Any, _step: Any, right: Any, out: Any, _stride: Any, _depth: Any, _add: Any
-    ) -> Any:
-        index = types.intp
-        return types.void(left, index, index, right, out, index, index, types.boolean), generate
-
-    return tile
-
-
-_four_by_two, _four_by_one = _tile(4, 2), _tile(4, 1)
-_two_by_two, _two_by_one = _tile(2, 2), _tile(2, 1)
-_one_by_one = _tile(1, 1)
-
-
-@inner
-def multiply(
-    left: Pointer,
-    left_row: int,
-    left_step: int,
-    right: Pointer,
-    out: Pointer,
-    stride: int,
-    shape: tuple[int, int, int],
-    accumulate: bool,
-) -> None:
-    """out[i, j] (+)= Σ_k left[i·left_row + k·left_step] · right[k, j], for `shape` = (rows, depth, columns).
-
-    The rows of `right` and `out` are `stride` apart, a value of `row_stride`.
-    """
-    rows, depth, columns = shape
-    length, column = _vector_length(out), 0
-    while column < columns:
-        is_wide = _HAS_32_WIDE_REGISTERS and columns - column > length
-        panel, row = at(right, column), 0
-        while row < rows:
-            source, target = at(left, row * left_row), at(out, row * stride + column)
-            if rows - row >= 4:
-                if is_wide:
-                    _four_by_two(source, left_row, left_step, panel, target, stride, depth, accumulate)
-                else:
-                    _four_by_one(source, left_row, left_step, panel, target, stride, depth, accumulate)
-                row += 4
-            elif rows - row >= 2:
-                if is_wide:
-                    _two_by_two(source, left_row, left_step, panel, target, stride, depth, accumulate)
-                else:
-                    _two_by_one(source, left_row, left_step, panel, target, stride, depth, accumulate)
-                row += 2
-            else:
-                for start in range(0, 2 * length if is_wide else length, length):
-                    _one_by_one(source, 0, left_step, at(panel, start), at(target, start), stride, depth, accumulate)
-                row += 1
-        column += 2 * length if is_wide else length
+        return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mpsmagic.sampling.compiling import Pointer, inner, kernel
-from mpsmagic.sampling.simd import at
+from mpsmagic.sampling.rows import butterfly_vectors
+from mpsmagic.sampling.simd import at, vector_length
 
 
 @kernel
@@ -34,7 +35,7 @@ def transform_rows(rows: np.ndarray) -> None:
 @inner
 def _transform(values: Pointer, size: int) -> None:
     step = 1
-    # The first two passes have constant steps, which lets the compiler unroll them.
+    # The first two passes stay within a vector. Their constant steps let the compiler unroll them.
     if size >= 16:
         for start in range(0, size, 16):
             for k in range(4):
@@ -42,10 +43,14 @@ def _transform(values: Pointer, size: int) -> None:
             for k in range(4):
                 _butterfly(at(values, start + k), 4)
         step = 16
+    elif size >= 4:
+        for start in range(0, size, 4):
+            _butterfly(at(values, start), 1)
+        step = 4
     while 4 * step <= size:
         for start in range(0, size, 4 * step):
-            for k in range(step):
-                _butterfly(at(values, start + k), step)
+            for k in range(0, step, vector_length(values)):
+                butterfly_vectors(at(values, start + k), step)
         step *= 4
     if step < size:
         for k in range(step):

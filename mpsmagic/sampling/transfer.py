@@ -12,7 +12,9 @@ import numpy as np
 
 from mpsmagic import limits
 from mpsmagic.sampling.compiling import Pointer, inner
-from mpsmagic.sampling.simd import aligned_zeros, at, multiply, row_stride
+from mpsmagic.sampling.products import multiply
+from mpsmagic.sampling.rows import add_mirror_image
+from mpsmagic.sampling.simd import aligned_zeros, at, row_stride
 
 # How L relates to its own mirror image: not at all, Lᵀ = ±L, or L† = ±L.
 DISTINCT, SYMMETRIC, HERMITIAN = 0, 1, 2
@@ -79,8 +81,21 @@ class Transfer(NamedTuple):
         bonds_a, bonds_b = (np.array([*map(len, tensors), 1]) for tensors in (a, b))
         largest = max(bonds_a.max(), bonds_b.max())
         first_term = np.cumsum([0, *map(len, by_outcome)])
-        room = int(max(largest, 2) * row_stride(largest, dtype))
+        room = int(row_stride(largest, dtype)) ** 2
         return cls(mirror, first_term, p, q, bonds_a, bonds_b, row_stride(bonds_b, dtype), room)
+
+
+class Step(NamedTuple):
+    """One site of a `Transfer`. Looking these up for each shot would cost as much as a small step itself."""
+
+    mirror: int
+    first_term: Pointer
+    p: Pointer
+    q: Pointer
+    left: tuple[int, int]  # the shape of L
+    right: tuple[int, int]  # the shape of L'
+    strides: tuple[int, int, int]  # of L, of LᵀP and of L'
+    room: int
 
 
 @inner
@@ -89,35 +104,33 @@ def matrix_at(matrices: Matrices, site: int, index: int, rows: int) -> Pointer:
 
 
 @inner
-def advance(
-    transfer: Transfer, site: int, outcome: int, sign: int, scale: float, old: Pointer, new: Pointer, scratch: Pointer
-) -> int:
+def step_at(transfer: Transfer, site: int) -> Step:
+    return Step(
+        transfer.mirror,
+        at(transfer.first_term, 0),
+        at(transfer.p.values, transfer.p.starts[site]),
+        at(transfer.q.values, transfer.q.starts[site]),
+        (transfer.bonds_a[site], transfer.bonds_b[site]),
+        (transfer.bonds_a[site + 1], transfer.bonds_b[site + 1]),
+        (transfer.strides[site], transfer.p.strides[site], transfer.strides[site + 1]),
+        transfer.room,
+    )
+
+
+@inner
+def advance(step: Step, outcome: int, sign: int, scale: float, old: Pointer, new: Pointer, scratch: Pointer) -> int:
     """Write scale·L'(outcome) to `new`, which may be `old`. Takes and returns the sign of L's mirror image.
 
     `scratch` needs twice the transfer's room.
     """
-    left_a, right_a = transfer.bonds_a[site], transfer.bonds_a[site + 1]
-    left_b, right_b = transfer.bonds_b[site], transfer.bonds_b[site + 1]
-    half_stride, stride = transfer.p.strides[site], transfer.strides[site + 1]
-    half, total = scratch, at(scratch, transfer.room)
-    first = transfer.first_term[outcome]
-    for term in range(first, transfer.first_term[outcome + 1]):
-        p, q = matrix_at(transfer.p, site, term, left_a), matrix_at(transfer.q, site, term, left_b)
-        multiply(old, 1, transfer.strides[site], p, half, half_stride, (left_b, left_a, right_a), False)
+    (left_a, left_b), (right_a, right_b), (old_stride, half_stride, stride) = step.left, step.right, step.strides
+    half, total, first = scratch, at(scratch, step.room), step.first_term[outcome]
+    for term in range(first, step.first_term[outcome + 1]):
+        p, q = at(step.p, term * left_a * half_stride), at(step.q, term * left_b * stride)
+        multiply(old, 1, old_stride, p, half, half_stride, (left_b, left_a, right_a), False)
         multiply(half, 1, half_stride, q, total, stride, (right_a, left_b, right_b), term > first)
     sign = -sign if outcome == 3 else sign
-    if transfer.mirror == DISTINCT:
-        for i in range(right_a):
-            for j in range(right_b):
-                new[i * stride + j] = scale * total[i * stride + j]
-    elif transfer.mirror == SYMMETRIC:
-        for i in range(right_a):
-            for j in range(i + 1):
-                entry = scale * (total[i * stride + j] + float(sign) * total[j * stride + i])
-                new[i * stride + j], new[j * stride + i] = entry, float(sign) * entry
-    else:
-        for i in range(right_a):
-            for j in range(i + 1):
-                entry = scale * (total[i * stride + j] + float(sign) * total[j * stride + i].conjugate())
-                new[i * stride + j], new[j * stride + i] = entry, float(sign) * entry.conjugate()
+    real_sign = 0 if step.mirror == DISTINCT else sign
+    imaginary_sign = -real_sign if step.mirror == HERMITIAN else real_sign
+    add_mirror_image(total, new, stride, step.right, (scale, real_sign, imaginary_sign))
     return sign
