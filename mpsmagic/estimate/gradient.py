@@ -30,7 +30,7 @@ def bell_magic_gradient(samples: BellSamples, plus: Sequence[BellSamples], minus
     order = seeds.generator(0, "blocks").permutation(samples.shots)[: samples.shots // count * count]
     blocks = samples.words[order.reshape(count, -1)]
     spread = np.resize(np.arange(shots), (count, -(-shots // count)))
-    commutations = []
+    commutations: list[float] = []
     for part in slices(len(shifted), _SETTINGS_AT_ONCE):
         probes = np.stack([each.words[spread] for each in shifted[part]])
         means = kernels.run(kernels.probe_means, blocks, probes)
