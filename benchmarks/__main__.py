@@ -8,6 +8,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         sampling.frame,
+        sampling.one_off,
         sampling.plain,
         sampling.large_bond,
         sampling.preparation,

@@ -75,6 +75,12 @@ def stim_rate(circuit: QuantumCircuit, shots: int) -> float:
     return shots / seconds(lambda: sampler.sample(shots, bit_packed=True), 3)
 
 
+def stim_seconds(circuit: QuantumCircuit, shots: int) -> float:
+    """From Stim's own text to shots, with parsing and compiling."""
+    text = stim_text(circuit, keep_magic=False)
+    return seconds(lambda: stim.Circuit(text).compile_sampler(seed=1).sample(shots, bit_packed=True))
+
+
 def clifft_rate(circuit: QuantumCircuit, shots: int) -> float | None:
     try:
         import clifft

@@ -1,10 +1,12 @@
 """What the sweep engine costs and gains."""
 
+import dataclasses
 import os
 import runpy
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,14 +25,27 @@ def overhead() -> Iterator[Row]:
             for repeat in range(study.repeats):
                 study.measure(mm.sweeps.Point(parameters, repeat, seed=repeat), backend)
 
-    def in_engine() -> None:
+    def in_engine(work: mm.sweeps.Study = study) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            mm.sweeps.run(study, folder)
+            mm.sweeps.run(work, folder)
 
     bare()
     pairs = [(seconds(in_engine, 1, warm_up=False), seconds(bare, 1, warm_up=False)) for _ in range(4)]
     ours, theirs = map(min, zip(*pairs, strict=True))
     yield Row("800 tasks of error_vs_shots", f"{ours:.2f} s", f"a bare loop: {theirs:.2f} s", theirs / ours, "0.91")
+
+    # Two runs can differ by more than the engine costs, so also time the tasks from inside one run.
+    task_times = []
+
+    def timed(point: mm.sweeps.Point, backend: mm.Backend) -> object:
+        started = time.perf_counter()
+        values = study.measure(point, backend)
+        task_times.append(time.perf_counter() - started)
+        return values
+
+    whole = seconds(lambda: in_engine(dataclasses.replace(study, measure=timed)), 1, warm_up=False)
+    tasks = sum(task_times)
+    yield Row("The same, timed within one run", f"{whole:.2f} s", f"its tasks: {tasks:.2f} s", tasks / whole, "0.91")
 
     tiny = mm.sweeps.Study(
         name="tiny", grid={"k": range(100)}, repeats=1000, measure=lambda point, _: {"value": point.seed}
