@@ -105,8 +105,9 @@ sweeps.main(sweeps.Study(name="test", grid={"k": range(10)}, repeats=10, measure
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("accident", "status"), [("SIGINT", 130), ("SIGKILL", -9), ("small disk", 2)])
-def test_after_an_accident_the_same_command_goes_on(tmp_path, accident, status):
-    command = [sys.executable, "-B", "-c", SCRIPT, accident, "--out", str(tmp_path), "--workers", "1"]
+def test_after_an_accident_the_same_command_goes_on(tmp_path, tmp_path_factory, accident, status):
+    (script := tmp_path_factory.mktemp("script") / "study.py").write_text(SCRIPT)
+    command = [sys.executable, "-B", script, accident, "--out", str(tmp_path), "--workers", "1"]
     process = subprocess.Popen(command, stderr=subprocess.PIPE)
     try:
         if accident.startswith("SIG"):
@@ -123,7 +124,8 @@ def test_after_an_accident_the_same_command_goes_on(tmp_path, accident, status):
         return {"seed": point.seed}
 
     study = sweeps.Study(name="test", grid={"k": range(10)}, repeats=10, measure=measure)
-    rows = sweeps.run(study, tmp_path).rows
+    with pytest.warns(UserWarning, match="`measure` was edited"):
+        rows = sweeps.run(study, tmp_path).rows
     assert len(calls) == 100 - done
     assert rows == sweeps.run(study, tmp_path / "fresh").rows
 

@@ -28,7 +28,6 @@ ROUTES = {
     "result": ("GET", r"jobs/([^/]+)/(?:results|artifacts)/(shots|probabilities)"),
     "cancel": ("PUT", r"jobs/([^/]+)/status/cancel"),
 }
-JOB_FAULTS = ("failed", "canceled", "short", "no-shots", "debiased")
 _PAGE = 25
 
 Reply = tuple[int, Any]
@@ -66,7 +65,7 @@ class StandIn:
         """Queue faults for the next calls of one of `ROUTES`, or with "job" for the next jobs.
 
         A route takes an HTTP status to answer with, or "drop" to do its work and send no reply. A job
-        takes one of `JOB_FAULTS`. None lets one pass.
+        takes "failed", "canceled", "short", "no-shots" or "debiased". None lets one pass.
         """
         self._faults[one_of(where, "where", self._faults)].extend(faults)
 
