@@ -14,6 +14,7 @@ from mpsmagic.progress import Progress
 from mpsmagic.states import hamiltonians, mpo
 from mpsmagic.states.arrays import from_tensors
 from mpsmagic.states.chain import Chain, split_sites
+from mpsmagic.states.lazy_quimb import quimb_tensor
 from mpsmagic.states.networks import quimb_arrays
 from mpsmagic.states.preparation import prepare
 from mpsmagic.states.state import State
@@ -107,14 +108,12 @@ def _in_sector(
 def _dmrg(
     operator: list[np.ndarray], start: State, max_bond: int | None, cutoff: float, tolerance: float, max_sweeps: int
 ) -> tuple[list[np.ndarray], dict[str, Any]]:
-    from quimb.tensor import DMRG2
-
     if len(operator) == 2:  # quimb cannot sweep a single pair, whose one step is this
         pair = np.einsum("astb,buvc->sutv", *operator).reshape(4, 4)
         return split_sites(np.linalg.eigh(pair)[1][:, 0], 2), {"sweeps": 1, "energy_change": 0.0}
     cap = limits.BOND.value + 1 if max_bond is None else whole(max_bond, "max_bond")
     # quimb's DMRG contracts the ket with the operator's first physical index.
-    solver = DMRG2(hamiltonians.to_quimb([local.swapaxes(1, 2) for local in operator]), p0=start.core)
+    solver = quimb_tensor().DMRG2(hamiltonians.to_quimb([local.swapaxes(1, 2) for local in operator]), p0=start.core)
     solver.opts |= {"local_eig_tol": 1e-3, "local_eig_ncv": 8, "local_eig_backend": "scipy"}
     energies = [math.inf]
     with single_threaded_blas(), Progress("DMRG", max_sweeps) as progress:

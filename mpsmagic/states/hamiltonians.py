@@ -8,6 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 from mpsmagic import limits
 from mpsmagic.arguments import qubit_count, real, whole
 from mpsmagic.errors import InputError
+from mpsmagic.states.lazy_quimb import quimb_tensor
 from mpsmagic.states.mpo import PauliTerm
 
 
@@ -48,11 +49,9 @@ def pauli_terms(hamiltonian: Any) -> list[PauliTerm]:
 
 def to_quimb(tensors: list[np.ndarray]) -> Any:
     """A quimb MPO from (left, out, in, right) tensors."""
-    from quimb.tensor import MatrixProductOperator
-
     dtype = np.result_type(*tensors)
     arrays = [tensor.transpose(0, 3, 1, 2).astype(dtype) for tensor in tensors]
-    return MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]], shape="lrud")
+    return quimb_tensor().MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]], shape="lrud")
 
 
 def from_quimb(operator: Any) -> list[np.ndarray]:

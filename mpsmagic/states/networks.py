@@ -12,12 +12,12 @@ from qiskit.circuit.library import UnitaryGate
 from mpsmagic import limits
 from mpsmagic.errors import InputError
 from mpsmagic.states.arrays import from_tensors, from_vector
+from mpsmagic.states.lazy_quimb import quimb_tensor
 from mpsmagic.states.state import State
 
 
 def from_quimb(source: Any) -> State | QuantumCircuit:
-    import quimb.tensor as qtn
-
+    qtn = quimb_tensor()
     if isinstance(source, qtn.MatrixProductState):
         return from_tensors(quimb_arrays(source), "quimb MPS")
     if isinstance(source, qtn.CircuitMPS):

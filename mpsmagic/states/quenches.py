@@ -14,6 +14,7 @@ from mpsmagic.progress import Progress
 from mpsmagic.states import families, hamiltonians, mpo
 from mpsmagic.states.chain import Chain
 from mpsmagic.states.ground import CUTOFF
+from mpsmagic.states.lazy_quimb import quimb_tensor
 from mpsmagic.states.networks import quimb_arrays
 from mpsmagic.states.preparation import prepare
 from mpsmagic.states.state import State
@@ -36,8 +37,6 @@ def quench(
     The Trotter steps are of fourth order. `state.metadata` holds the energy and its drift, which
     exact evolution would not have.
     """
-    from quimb.tensor import TEBD, LocalHam1D
-
     terms, start = hamiltonians.pauli_terms(hamiltonian), prepare(initial, frame=False, max_bond=max_bond)
     if start.num_qubits != hamiltonian.num_qubits:
         raise InputError(f"The state has {start.num_qubits} qubits and the Hamiltonian {hamiltonian.num_qubits}.")
@@ -48,7 +47,8 @@ def quench(
     steps = math.ceil(wanted)
     cap = limits.BOND.value + 1 if max_bond is None else whole(max_bond, "max_bond")
     split = {"max_bond": cap, "cutoff": real(cutoff, "cutoff", low=0, high=0.1), "cutoff_mode": "rsum2"}
-    evolution = TEBD(start.core, LocalHam1D(start.num_qubits, bonds), dt=1, split_opts=split, progbar=False)
+    qtn = quimb_tensor()
+    evolution = qtn.TEBD(start.core, qtn.LocalHam1D(start.num_qubits, bonds), dt=1, split_opts=split, progbar=False)
     with single_threaded_blas(), Progress("Evolving", steps) as progress:
         for done in range(steps):
             evolution.update_to(time * (done + 1) / steps, dt=time / steps, order=4)

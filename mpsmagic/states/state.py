@@ -12,6 +12,7 @@ import stim
 from mpsmagic import limits
 from mpsmagic.files import PathLike
 from mpsmagic.states.chain import Chain
+from mpsmagic.states.lazy_quimb import quimb_tensor
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -66,12 +67,10 @@ class State:
     @property
     def core(self) -> "MatrixProductState":
         """The core as a quimb MPS in right-canonical form."""
-        from quimb.tensor import MatrixProductState
-
         arrays = [tensor.transpose(0, 2, 1).copy() for tensor in self.tensors]
         arrays[-1] = arrays[-1][:, 0]
         arrays[0] = arrays[0][0]
-        return MatrixProductState(arrays, shape="lrp")
+        return quimb_tensor().MatrixProductState(arrays, shape="lrp")
 
     @cached_property
     def factors(self) -> tuple[slice, ...]:
