@@ -10,7 +10,10 @@ from benchmarks import peers
 from benchmarks.measuring import Row, random_mps, seconds, shot_rate
 
 PAPER = mm.states.clifford_magic(50, magic=3, depth=4, seed=1)
-WIDE = mm.states.clifford_magic(1000, magic=10, depth=20, seed=1)
+
+
+def _wide_circuit() -> QuantumCircuit:
+    return mm.states.clifford_magic(1000, magic=10, depth=20, seed=1)
 
 
 def _rates(work: str, ours: float, peer: str, theirs: float, target: str = "") -> Row:
@@ -20,7 +23,7 @@ def _rates(work: str, ours: float, peer: str, theirs: float, target: str = "") -
 def frame() -> Iterator[Row]:
     for work, circuit, shots, target in (
         ("Paper's circuit, N = 50", PAPER, 10**6, "10"),
-        ("N = 1,000, depth 20", WIDE, 10**5, "20"),
+        ("N = 1,000, depth 20", _wide_circuit(), 10**5, "20"),
     ):
         ours = shot_rate(mm.prepare(circuit), shots)
         yield _rates(work, ours, "Stim, no magic", peers.stim_rate(circuit, shots), target)
@@ -29,7 +32,7 @@ def frame() -> Iterator[Row]:
 
 
 def one_off() -> Iterator[Row]:
-    for circuit in (PAPER, WIDE):
+    for circuit in (PAPER, _wide_circuit()):
         ours, theirs = seconds(partial(mm.get_backend("mps").sample, circuit, 1000)), peers.stim_seconds(circuit, 1000)
         work = f"From a circuit to 1,000 shots, N = {circuit.num_qubits:,}"
         yield Row(work, f"{1e3 * ours:.1f} ms", f"Stim, no magic: {1e3 * theirs:.1f} ms", theirs / ours)
