@@ -6,7 +6,7 @@ from functools import partial
 
 import mpsmagic as mm
 from benchmarks.measuring import Row, random_mps, seconds, shot_rate
-from mpsmagic.plotting import saved_figure
+from mpsmagic.console.plotting import saved_figure
 
 
 def _cost(work: Callable[[], object]) -> tuple[float, int]:

@@ -9,13 +9,13 @@ from qiskit.circuit.library import PauliEvolutionGate, StatePreparation, Unitary
 from qiskit.quantum_info import Pauli
 
 from mpsmagic import seeds
+from mpsmagic.circuits.cliffords import TableauGate
+from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
+from mpsmagic.circuits.rotations import qiskit_gate
 from mpsmagic.errors import InputError
+from mpsmagic.simulation.reframing import check_same_width
 from mpsmagic.states import State
-from mpsmagic.states.cliffords import TableauGate
-from mpsmagic.states.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
 from mpsmagic.states.preparation import resolve
-from mpsmagic.states.reframing import check_same_width
-from mpsmagic.states.rotations import qiskit_gate
 
 SYNTHESIS_QUBITS = 10  # a general state takes about 2^N CNOTs
 

@@ -11,8 +11,8 @@ from mpsmagic.backends.protocol import Backend, Engine, Plan, Request, as_reques
 from mpsmagic.errors import InputError
 from mpsmagic.samples import BellSamples, Noise
 from mpsmagic.samples.wires import check_memory
+from mpsmagic.simulation.reframing import check_same_width
 from mpsmagic.states.preparation import describe, resolve
-from mpsmagic.states.reframing import check_same_width
 from mpsmagic.text import quoted
 from mpsmagic.version import library_versions
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from mpsmagic import terminal
 from mpsmagic.cli import hardware, known_states, shots, solver, sweeps
+from mpsmagic.console import terminal
 from mpsmagic.version import __version__
 
 

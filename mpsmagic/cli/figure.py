@@ -6,7 +6,7 @@ import numpy as np
 
 from mpsmagic import estimate
 from mpsmagic.cli.report import title
-from mpsmagic.plotting import literal, saved_figure
+from mpsmagic.console.plotting import literal, saved_figure
 from mpsmagic.result import Estimate, Summary
 from mpsmagic.samples import BellSamples
 

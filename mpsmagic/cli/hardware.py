@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from mpsmagic import terminal
+from mpsmagic.console import terminal
 
 
 @click.group()

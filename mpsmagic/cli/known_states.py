@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 import mpsmagic as mm
-from mpsmagic import flags
 from mpsmagic.cli import report
+from mpsmagic.console import flags
 
 
 @click.command()

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from mpsmagic import terminal
+from mpsmagic.console import terminal
 from mpsmagic.result import Estimate, Summary
 
 TITLES = {

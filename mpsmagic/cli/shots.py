@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mpsmagic as mm
-from mpsmagic import flags, terminal
 from mpsmagic.cli import report
+from mpsmagic.console import flags, terminal
 
 if TYPE_CHECKING:
     from mpsmagic.samples import BellSamples
@@ -83,7 +83,7 @@ def _check_paths(save: str | None, plot: str | None) -> None:
     if save is not None:
         check_writable(save)
     if plot is not None:
-        from mpsmagic.plotting import check_figure_path
+        from mpsmagic.console.plotting import check_figure_path
 
         check_figure_path(plot)
 

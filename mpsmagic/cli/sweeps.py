@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 import mpsmagic as mm
-from mpsmagic import flags, terminal
 from mpsmagic.cli import report
 from mpsmagic.cli.shots import method_flag
+from mpsmagic.console import flags, terminal
 
 _COLUMNS = {"raw": "Raw B", "mitigated": "Mitigated B", "raw_error": "Raw error", "mitigated_error": "Mitigated error"}
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mpsmagic import limits
-from mpsmagic.progress import Progress
-from mpsmagic.sampling.spectrum import fill_squared_expectations, transform_rows
+from mpsmagic.console.progress import Progress
+from mpsmagic.kernels.spectrum import fill_squared_expectations, transform_rows
 from mpsmagic.states import State
 from mpsmagic.threads import in_parallel, single_threaded_blas, slices
 

@@ -7,8 +7,8 @@ import numpy as np
 from mpsmagic import seeds
 from mpsmagic.arguments import one_of
 from mpsmagic.compute.expectations import squared_expectations
+from mpsmagic.kernels.frame_map import generator_images
 from mpsmagic.result import Estimate
-from mpsmagic.sampling.frame_map import generator_images
 from mpsmagic.states import State, prepare
 
 

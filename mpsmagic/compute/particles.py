@@ -14,12 +14,12 @@ from itertools import islice
 import numpy as np
 
 from mpsmagic import limits, seeds
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import ConvergenceError
-from mpsmagic.progress import Progress
+from mpsmagic.kernels.resampling import resample
 from mpsmagic.result import Estimate
 from mpsmagic.sampling import pauli_strings
 from mpsmagic.sampling.environments import Environments, Walk
-from mpsmagic.sampling.resampling import resample
 from mpsmagic.states import State
 from mpsmagic.threads import in_parallel, slices, thread_count
 

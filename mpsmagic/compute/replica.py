@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mpsmagic import limits, paulis
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import InputError
-from mpsmagic.progress import Progress
 from mpsmagic.states import State
 
 _LARGEST_ALPHA = 12  # NumPy arrays have at most 64 axes

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpsmagic import limits, paulis, seeds
+from mpsmagic.console.progress import Progress
 from mpsmagic.estimate import kernels
 from mpsmagic.estimate.statistic import Statistic
-from mpsmagic.progress import Progress
 from mpsmagic.samples import BellSamples
 from mpsmagic.threads import slices
 

@@ -11,9 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Pauli
 
 from mpsmagic import limits
+from mpsmagic.circuits.rotations import ROTATION_AXES
 from mpsmagic.protocols.parameterized import Ansatz, Gradient
 from mpsmagic.result import Estimate
-from mpsmagic.states.rotations import ROTATION_AXES
 
 
 def exact_gradient(circuit: QuantumCircuit, parameters: ArrayLike) -> Gradient:

@@ -9,10 +9,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 
 from mpsmagic import limits, seeds
+from mpsmagic.circuits.operations import flatten
+from mpsmagic.circuits.rotations import ROTATION_AXES
 from mpsmagic.errors import InputError
 from mpsmagic.result import Estimate
-from mpsmagic.states.operations import flatten
-from mpsmagic.states.rotations import ROTATION_AXES
 
 
 @dataclass(frozen=True, eq=False)

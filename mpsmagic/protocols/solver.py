@@ -15,8 +15,8 @@ from qiskit import QuantumCircuit
 from mpsmagic import compute, estimate, files, seeds
 from mpsmagic.arguments import positive, shot_count, whole
 from mpsmagic.backends import Backend, Plan, get_backend
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import InputError
-from mpsmagic.progress import Progress
 from mpsmagic.protocols import shift_rule
 from mpsmagic.protocols.checkpoints import Checkpoint, Climb
 from mpsmagic.protocols.exact_gradients import differentiator

@@ -1,1 +1,1 @@
-"""The transfer step and the samplers built on it. All compiled code lives here."""
+"""The samplers of a `State`: Bell shots, Pauli strings and the environments of particles."""

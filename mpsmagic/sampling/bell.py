@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mpsmagic import paulis, seeds
-from mpsmagic.progress import Progress
+from mpsmagic.console.progress import Progress
+from mpsmagic.kernels.frame_map import FrameMap
 from mpsmagic.sampling.entangled import BATCH, EntangledSampler
-from mpsmagic.sampling.frame_map import FrameMap
 from mpsmagic.sampling.unentangled import UnentangledSampler
-from mpsmagic.states import State
-from mpsmagic.states.reframing import in_common_frame
+from mpsmagic.simulation.reframing import in_common_frame
+from mpsmagic.simulation.state import State
 from mpsmagic.threads import in_parallel, slices, thread_count
 
 PRECISIONS = {"double": (np.float64, np.complex128), "single": (np.float32, np.complex64)}

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpsmagic.sampling.compiling import Pointer, inner, kernel, random_uniform
-from mpsmagic.sampling.products import multiply
-from mpsmagic.sampling.rows import copy_scaled, dot, weighted_norm
-from mpsmagic.sampling.simd import aligned_zeros, at, row_stride
-from mpsmagic.sampling.transfer import DISTINCT, SYMMETRIC, Matrices, Step, Transfer, advance, matrix_at, step_at
-from mpsmagic.states import State
+from mpsmagic.kernels.compiling import Pointer, inner, kernel, random_uniform
+from mpsmagic.kernels.products import multiply
+from mpsmagic.kernels.rows import copy_scaled, dot, weighted_norm
+from mpsmagic.kernels.simd import aligned_zeros, at, row_stride
+from mpsmagic.kernels.transfer import DISTINCT, SYMMETRIC, Matrices, Step, Transfer, advance, matrix_at, step_at
+from mpsmagic.simulation.state import State
 
 BATCH = 8  # shots that pass a site together, while its matrices are in the cache
 

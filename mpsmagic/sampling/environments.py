@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpsmagic import limits, paulis
-from mpsmagic.sampling.compiling import Pointer, inner, kernel
-from mpsmagic.sampling.products import multiply
-from mpsmagic.sampling.simd import aligned_zeros, at
-from mpsmagic.sampling.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at, step_at
-from mpsmagic.states import State
+from mpsmagic.kernels.compiling import Pointer, inner, kernel
+from mpsmagic.kernels.products import multiply
+from mpsmagic.kernels.simd import aligned_zeros, at
+from mpsmagic.kernels.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at, step_at
+from mpsmagic.simulation.state import State
 
 NEGLIGIBLE_WEIGHT = 1e-13  # the weights are differences of numbers near 1
 

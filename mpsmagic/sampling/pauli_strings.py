@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpsmagic import limits, paulis, seeds
-from mpsmagic.progress import Progress
+from mpsmagic.console.progress import Progress
 from mpsmagic.sampling.environments import Environments, Walk
-from mpsmagic.states import State
+from mpsmagic.simulation.state import State
 from mpsmagic.threads import in_parallel, slices
 
 _CHUNK = 256

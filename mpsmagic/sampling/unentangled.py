@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpsmagic import paulis
-from mpsmagic.sampling.compiling import kernel, random_uniform, random_word
-from mpsmagic.states import State
+from mpsmagic.kernels.compiling import kernel, random_uniform, random_word
+from mpsmagic.simulation.state import State
 
 
 class UnentangledSampler:

@@ -1,5 +1,9 @@
-"""Circuits, named states and spin chains, and `prepare`, which turns any of them into a `State`."""
+"""The catalogue that users call: named circuits and spin chains, specs, and `prepare`, which makes a `State`."""
 
+from mpsmagic.simulation.state import State
+from mpsmagic.spins.ground import ising, xxz
+from mpsmagic.spins.hamiltonians import ising_hamiltonian, xxz_hamiltonian
+from mpsmagic.spins.quenches import ising_quench
 from mpsmagic.states.families import (
     ansatz,
     clifford_magic,
@@ -13,11 +17,8 @@ from mpsmagic.states.families import (
     uniform_clifford,
     w,
 )
-from mpsmagic.states.ground import ground_state, ising, xxz
-from mpsmagic.states.hamiltonians import ising_hamiltonian, xxz_hamiltonian
+from mpsmagic.states.models import ground_state, quench
 from mpsmagic.states.preparation import prepare
-from mpsmagic.states.quenches import ising_quench, quench
-from mpsmagic.states.state import State
 
 __all__ = [
     "State",

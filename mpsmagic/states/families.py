@@ -14,8 +14,8 @@ from qiskit.quantum_info import random_clifford
 
 from mpsmagic import limits, seeds
 from mpsmagic.arguments import one_of, qubit_count, real, whole
+from mpsmagic.circuits.cliffords import TableauGate, from_qiskit
 from mpsmagic.errors import InputError
-from mpsmagic.states.cliffords import TableauGate, from_qiskit
 
 _MAXIMAL_AMPLITUDES = {
     2: [1, 1, 1, 1j],

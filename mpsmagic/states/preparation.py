@@ -1,23 +1,17 @@
 """`prepare`: from any source to a `State`."""
 
 import os
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import stim
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Clifford, Statevector
 
-from mpsmagic import files, text
 from mpsmagic.arguments import real, whole
+from mpsmagic.circuits.rotations import CLIFFORD_TOLERANCE
 from mpsmagic.errors import InputError
-from mpsmagic.states import arrays, cliffords, networks, reframing, stim_circuits
-from mpsmagic.states.circuits import from_circuit
-from mpsmagic.states.qasm import parse_qasm
-from mpsmagic.states.rotations import CLIFFORD_TOLERANCE
-from mpsmagic.states.state import State
-from mpsmagic.states.stored import parse_state
+from mpsmagic.simulation.state import State, from_circuit, truncated, without_frame
+from mpsmagic.sources.objects import from_object
+from mpsmagic.sources.texts import from_file, from_program, is_program
+from mpsmagic.states import specs
 
 
 def prepare(
@@ -45,8 +39,8 @@ def prepare(
     if isinstance(resolved, QuantumCircuit):
         return from_circuit(resolved, frame=frame, max_bond=max_bond, tolerance=tolerance)
     if frame is False:
-        return reframing.without_frame(resolved, max_bond)
-    return reframing.truncated(resolved, max_bond)
+        return without_frame(resolved, max_bond)
+    return truncated(resolved, max_bond)
 
 
 def check_form(frame: Any, max_bond: Any) -> None:
@@ -58,63 +52,17 @@ def check_form(frame: Any, max_bond: Any) -> None:
 
 def resolve(source: Any) -> QuantumCircuit | State:
     """A circuit where the source is one, without simulating it, and otherwise its state."""
-    library = type(source).__module__.partition(".")[0]
-    if isinstance(source, QuantumCircuit | State):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return _from_text(source)
-    if isinstance(source, stim.Circuit):
-        return stim_circuits.from_stim_circuit(source)
-    if isinstance(source, stim.Tableau):
-        return stim_circuits.from_tableau(source)
-    if isinstance(source, Clifford):
-        return stim_circuits.from_tableau(cliffords.from_qiskit(source))
-    if isinstance(source, Statevector):
-        if source.num_qubits is None:
-            raise InputError(f"The Statevector must be of qubits; its dimensions are {source.dims()}.")
-        return arrays.from_vector(source.reverse_qargs().data)
-    if isinstance(source, list | tuple) and source and not np.isscalar(source[0]):
-        return arrays.from_tensors(source)
-    if library == "tenpy":
-        return networks.from_tenpy(source)
-    if library == "quimb" and not isinstance(source, np.ndarray):
-        return networks.from_quimb(source)
-    if isinstance(source, list | tuple) or hasattr(source, "__array__"):
-        return arrays.from_vector(source)
-    raise InputError(
-        f"Cannot make a state from a {type(source).__name__}. Pass a circuit, an MPS, a vector, a path or a spec."
-    )
+    if not isinstance(source, str | os.PathLike):
+        return from_object(source)
+    if isinstance(source, str) and not os.path.isfile(source):  # noqa: PTH113  (Path raises on long names)
+        if is_program(source):
+            return from_program(source)
+        if specs.family_of(source) or ":" in source[2:] or not set(source) & set("./\\"):
+            build, arguments = specs.parse_spec(source)
+            return build(**arguments)
+    return from_file(source)
 
 
 def describe(resolved: QuantumCircuit | State) -> dict[str, Any]:
     """The name of a resolved source, and whatever else is known of its making."""
     return dict(resolved.metadata) if isinstance(resolved, State) else {"name": resolved.name}
-
-
-def _from_text(source: files.PathLike) -> QuantumCircuit | State:
-    # Specs name the spin chains, whose functions take sources in turn.
-    from mpsmagic.states import specs
-
-    if isinstance(source, str) and not os.path.isfile(source):  # noqa: PTH113  (Path raises on long names)
-        if source.lstrip().startswith("OPENQASM"):
-            return parse_qasm(source, Path())
-        if specs.family_of(source) or ":" in source[2:] or not set(source) & set("./\\"):
-            build, arguments = specs.parse_spec(source)
-            return build(**arguments)
-    with files.naming(source):
-        return _from_file(Path(source))
-
-
-def _from_file(path: Path) -> QuantumCircuit | State:
-    data = files.read_bytes(path)
-    if data.startswith(files.ZIP_MARK):
-        return parse_state(data, path.name)
-    if data.startswith(files.NPY_MARK):
-        return arrays.from_vector(files.parse_array(data), path.name)
-    source = text.decode(data)
-    if source is None:
-        raise InputError("A state file must be OpenQASM, a .stim circuit, an .npy vector or an .npz MPS.")
-    is_stim = path.suffix.lower() == ".stim"
-    circuit = stim_circuits.parse_stim(source) if is_stim else parse_qasm(source, path.parent)
-    circuit.name = path.name
-    return circuit

@@ -8,7 +8,8 @@ from typing import Any
 
 from mpsmagic.arguments import parse_number
 from mpsmagic.errors import InputError
-from mpsmagic.states import families, ground, quenches
+from mpsmagic.spins import ground, quenches
+from mpsmagic.states import families
 from mpsmagic.text import quoted
 
 FAMILIES: dict[str, Callable[..., Any]] = {

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import click
 
-from mpsmagic import flags, terminal
 from mpsmagic.backends import Plan
+from mpsmagic.console import flags, terminal
 from mpsmagic.errors import InputError
 from mpsmagic.result import Estimate
 from mpsmagic.sweeps import engine
 from mpsmagic.sweeps.outputs import write_outputs
+from mpsmagic.sweeps.points import point_key
 from mpsmagic.sweeps.results import Results
-from mpsmagic.sweeps.study import Study, point_key
+from mpsmagic.sweeps.study import Study
 from mpsmagic.threads import thread_count
 
 TASKS_FAILED = 1

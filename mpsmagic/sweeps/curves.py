@@ -28,7 +28,7 @@ class Curve:
 
     def draw(self, axes: Any, **style: Any) -> str:
         """Points with error bars, crossed out where they are not whole. Returns their colour."""
-        from mpsmagic.plotting import literal
+        from mpsmagic.console.plotting import literal
 
         defaults = {"fmt": "o", "label": literal(self.label) or None}
         colour = axes.errorbar(self.x, self.y, np.nan_to_num(self.stderr), **defaults | style)[0].get_color()

@@ -12,12 +12,13 @@ from mpsmagic import files, seeds
 from mpsmagic.arguments import whole
 from mpsmagic.backends import Plan
 from mpsmagic.backends.protocol import REUSED_SHOTS, JobError
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import InputError, warn
-from mpsmagic.progress import Progress
 from mpsmagic.sweeps import executors, store
+from mpsmagic.sweeps.points import point_key
 from mpsmagic.sweeps.rehearsal import rehearse
 from mpsmagic.sweeps.results import Results
-from mpsmagic.sweeps.study import Study, point_key
+from mpsmagic.sweeps.study import Study
 from mpsmagic.sweeps.tasks import Batch, Failure, Runner, make_backend
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of storing, and little to lose

@@ -17,8 +17,9 @@ from mpsmagic.estimate.statistic import one_minus
 from mpsmagic.result import Estimate
 from mpsmagic.states import State, prepare
 from mpsmagic.states.preparation import describe, resolve
+from mpsmagic.sweeps.points import Point
 from mpsmagic.sweeps.results import Results
-from mpsmagic.sweeps.study import Point, Study
+from mpsmagic.sweeps.study import Study
 
 
 def error_study(source: Any, *, method: str = "auto", **form: Any) -> Study:

@@ -33,7 +33,7 @@ def write_outputs(study: Study, results: Results, out: files.PathLike) -> dict[s
     )
     if study.plot is None or not quantities:
         return {}
-    from mpsmagic.plotting import literal, saved_figure
+    from mpsmagic.console.plotting import literal, saved_figure
 
     with saved_figure(folder / "figure.png", folder / "figure.pdf") as figure:
         fits = {name: fit for name, fit in (study.plot(results, figure) or {}).items() if fit is not None}

@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from mpsmagic.backends import Backend, Plan, Request, get_backend
 from mpsmagic.backends.protocol import TooWideError
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import UnresolvedError
-from mpsmagic.progress import Progress
 from mpsmagic.samples import BellSamples
 from mpsmagic.sweeps.tasks import Batch, Runner, TaskBackend
 

@@ -2,20 +2,29 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from mpsmagic.errors import InputError, UnresolvedError
 from mpsmagic.result import Estimate
 from mpsmagic.sweeps.curves import Curve
+from mpsmagic.sweeps.points import Parameters, point_key
 from mpsmagic.sweeps.store import Stored
-from mpsmagic.sweeps.study import Study, point_key
 from mpsmagic.sweeps.tasks import Failure
 
 Row = dict[str, Any]
+
+
+class Grid(Protocol):
+    """The tasks that a study asks for."""
+
+    @property
+    def repeats(self) -> int: ...
+
+    def points(self) -> Iterator[Parameters]: ...
 
 
 class Mean(NamedTuple):
@@ -49,7 +58,7 @@ class Results:
     missing: int = 0
 
     @classmethod
-    def of(cls, stored: Stored, study: Study | None = None, failures: Sequence[Failure] = ()) -> Self:
+    def of(cls, stored: Stored, study: Grid | None = None, failures: Sequence[Failure] = ()) -> Self:
         points = list(stored.points.values() if study is None else study.points())
         rows = [
             parameters | {"repeat": repeat} | values

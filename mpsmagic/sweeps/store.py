@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, Self
 
 from mpsmagic import files, seeds
 from mpsmagic.errors import InputError, StorageError, warn
-from mpsmagic.sweeps.study import Parameters, point_key
+from mpsmagic.sweeps.points import Parameters, point_key
 from mpsmagic.version import library_versions
 
 KIND, VERSION = "mpsmagic-sweep", 1

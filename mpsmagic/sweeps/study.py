@@ -1,7 +1,6 @@
-"""`Study`, and the identity and seed of its tasks."""
+"""`Study`: what a sweep runs."""
 
 import itertools
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,27 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from mpsmagic import limits, seeds
+from mpsmagic import limits
 from mpsmagic.arguments import whole
 from mpsmagic.backends import Backend
 from mpsmagic.errors import InputError
 from mpsmagic.result import Estimate
 from mpsmagic.states import State, prepare
+from mpsmagic.sweeps.points import Parameters, Point
+from mpsmagic.sweeps.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from mpsmagic.sweeps.results import Results
-
-Parameters = dict[str, Any]
-
-
-class Point(Parameters):
-    """One task: the parameters by name, with `repeat` and a `seed` that follows from them alone."""
-
-    def __init__(self, parameters: Parameters, repeat: int, seed: int) -> None:
-        super().__init__(parameters)
-        self.repeat, self.seed = repeat, seed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +44,7 @@ class Study:
     grid: Mapping[str, Sequence[Any]]
     measure: Callable[[Point, Backend], Mapping[str, float | Estimate | None]]
     repeats: int = 1
-    plot: Callable[["Results", "Figure"], Mapping[str, Estimate | None] | None] | None = None
+    plot: Callable[[Results, "Figure"], Mapping[str, Estimate | None] | None] | None = None
     quick: Mapping[str, Any] = field(default_factory=dict)
     where: Callable[[Parameters], bool] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -79,16 +68,6 @@ class Study:
     def points(self) -> Iterator[Parameters]:
         every = (dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values()))
         return filter(self.where or (lambda _: True), every)
-
-
-def point_key(parameters: Parameters) -> str:
-    """One text for equal parameters, whatever their order and whether 1 was written 1.0."""
-    whole_numbers = {k: int(v) for k, v in parameters.items() if isinstance(v, float) and v.is_integer()}
-    return json.dumps(parameters | whole_numbers, sort_keys=True)
-
-
-def task_seed(seed: int, name: str, key: str, repeat: int) -> int:
-    return seeds.derive(seed, name, key, repeat)
 
 
 @lru_cache(maxsize=16)

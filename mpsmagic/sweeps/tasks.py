@@ -19,8 +19,8 @@ from mpsmagic.backends.protocol import REUSED_SHOTS, as_request
 from mpsmagic.errors import BackendError, InputError, MpsMagicError, UnresolvedError
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
+from mpsmagic.sweeps.points import Parameters, Point, point_key, task_seed
 from mpsmagic.sweeps.store import Values
-from mpsmagic.sweeps.study import Parameters, Point, point_key, task_seed
 
 
 class Batch(NamedTuple):

@@ -11,7 +11,7 @@ from hypothesis import given
 from qiskit import QuantumCircuit
 
 import mpsmagic as mm
-from mpsmagic.sampling.reference import transfer_step
+from mpsmagic.kernels.reference import transfer_step
 from mpsmagic.threads import THREAD_VARIABLES, thread_count
 from tests import oracles, strategies
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mpsmagic as mm
+from mpsmagic.kernels.reference import transfer_step
+from mpsmagic.kernels.resampling import resample
 from mpsmagic.sampling.environments import Environments, Walk
-from mpsmagic.sampling.reference import transfer_step
-from mpsmagic.sampling.resampling import resample
 from tests import oracles
 
 

@@ -10,8 +10,8 @@ from mpsmagic import files
 from mpsmagic.backends.ionq import results
 from mpsmagic.backends.ionq.records import ENDED_EMPTY, Job, Run, Store
 from mpsmagic.backends.ionq.service import Service, ServiceError, pauses
+from mpsmagic.console.progress import Progress
 from mpsmagic.errors import BackendError, InputError
-from mpsmagic.progress import Progress
 from mpsmagic.samples import BellSamples
 from mpsmagic.version import library_versions
 

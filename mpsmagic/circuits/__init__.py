@@ -1,0 +1,1 @@
+"""A circuit as a flat list of operations, and those as Cliffords and Pauli rotations. Nothing is simulated."""

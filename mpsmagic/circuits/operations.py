@@ -1,0 +1,189 @@
+"""A Qiskit circuit as a flat list of the operations that prepare its one output state.
+
+Simulators and hardware both start from this list, so they agree on what a circuit means.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import stim
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlFlowOp, Instruction
+from qiskit.circuit.library import HamiltonianGate, PauliEvolutionGate, StatePreparation, UnitaryGate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
+
+from mpsmagic import limits
+from mpsmagic.arguments import qubit_count
+from mpsmagic.circuits.cliffords import TableauGate, from_qiskit
+from mpsmagic.errors import InputError
+
+_DENSE_QUBITS = 10  # the widest operation that is turned into a matrix
+_IDLE = frozenset({"barrier", "delay", "id", "global_phase"})
+
+
+class Standard(NamedTuple):
+    """One of Qiskit's standard gates."""
+
+    name: str
+    params: tuple[float, ...]
+
+
+class Unitary(NamedTuple):
+    matrix: np.ndarray  # in Qiskit's order
+
+
+class Rotation(NamedTuple):
+    """exp(−i·angle·P/2), with one letter of P for each qubit."""
+
+    letters: str
+    angle: float
+
+
+class Load(NamedTuple):
+    """Amplitudes, in Qiskit's order, for qubits that are still in |0⟩."""
+
+    vector: np.ndarray
+
+
+Action: TypeAlias = Standard | Unitary | Rotation | Load | stim.Tableau
+Operation = tuple[Action, tuple[int, ...]]
+
+
+def flatten(circuit: QuantumCircuit) -> list[Operation]:
+    """The circuit's operations. Final measurements are dropped; anything else that is not unitary is refused."""
+    if circuit.num_qubits == 0:
+        raise InputError("The circuit has no qubits.")
+    flattener = _Flattener()
+    flattener.add_circuit(circuit, range(qubit_count(circuit.num_qubits)), depth=0)
+    return flattener.operations
+
+
+class _Flattener:
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self._used: set[int] = set()
+        self._measured: set[int] = set()
+        self._visited = 0
+
+    def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int], depth: int) -> None:
+        self._visited += max(len(circuit.data), 1)
+        limits.GATES.check(self._visited, "The number of gates")
+        limits.NESTING.check(depth, "The nesting of gate definitions")
+        index = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
+        for instruction in circuit.data:
+            targets, name = tuple(map(index, instruction.qubits)), instruction.name
+            if not instruction.is_standard_gate():
+                self._add_other(instruction.operation, targets, depth)
+            elif name not in _IDLE:
+                self._add(Standard(name, _angles(instruction.params, name)), targets, name)
+
+    def _add(self, action: Action, qubits: tuple[int, ...], name: str) -> None:
+        if self._measured and (earlier := self._measured.intersection(qubits)):
+            raise InputError(
+                f"A 'measure' of qubit {min(earlier)} comes before the instruction '{name}'. With a mid-circuit "
+                "measurement there is no single output state. Measure only at the end."
+            )
+        self._used.update(qubits)
+        self.operations.append((action, qubits))
+
+    def _add_other(self, operation: Any, qubits: tuple[int, ...], depth: int) -> None:
+        name, are_fresh = operation.name, self._used.isdisjoint(qubits)
+        if isinstance(operation, TableauGate):
+            self._add(operation.tableau, qubits, name)
+        elif isinstance(operation, Clifford):
+            self._add(from_qiskit(operation), qubits, name)
+        elif isinstance(operation, ControlFlowOp):
+            self._add_control_flow(operation, qubits, depth)
+        elif isinstance(operation, PauliEvolutionGate):
+            self._add_evolution(operation, qubits)
+        elif name in ("reset", "initialize") and not are_fresh:
+            raise InputError(
+                f"The instruction '{name}' resets qubit {min(self._used.intersection(qubits))} in mid-circuit, "
+                "after a gate, so there is no single output state. Reset only at the start."
+            )
+        elif are_fresh and _holds_amplitudes(operation):
+            self._add(Load(np.array(operation.params, complex)), qubits, name)
+        elif isinstance(operation, UnitaryGate | HamiltonianGate):
+            self._add(Unitary(_matrix(operation)), qubits, name)
+        elif (definition := _definition(operation)) is not None:
+            self.add_circuit(definition, qubits, depth + 1)
+        elif name == "measure":
+            self._measured.update(qubits)
+        elif name != "reset" and name not in _IDLE:
+            self._add(Unitary(_matrix(operation)), qubits, name)
+
+    def _add_control_flow(self, operation: ControlFlowOp, qubits: tuple[int, ...], depth: int) -> None:
+        if operation.name == "box":
+            self.add_circuit(operation.blocks[0], qubits, depth + 1)
+        elif operation.name == "for_loop" and isinstance(operation.params[0], Sequence):
+            values, counter, body = operation.params
+            limits.GATES.check(len(values) * max(len(body.data), 1), "The number of gates")
+            for value in values:
+                bound = body.assign_parameters({counter: value}) if counter in body.parameters else body
+                self.add_circuit(bound, qubits, depth + 1)
+        else:
+            raise InputError(
+                f"The instruction '{operation.name}' is classical control, so the circuit has no single "
+                "output state. Use a controlled gate instead."
+            )
+
+    def _add_evolution(self, gate: PauliEvolutionGate, qubits: tuple[int, ...]) -> None:
+        """exp(−iHt) itself, as `Statevector` has it, and not the gate's Trotter approximation."""
+        (time,) = _angles([gate.time], gate.name)
+        parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+        sums = [p if isinstance(p, SparsePauliOp) else SparsePauliOp.from_sparse_observable(p) for p in parts]
+        hamiltonian = SparsePauliOp.sum(sums)
+        if all(hamiltonian.paulis.commutes(pauli).all() for pauli in hamiltonian.paulis):
+            for letters, places, weight in hamiltonian.to_sparse_list():
+                if letters:
+                    targets = tuple(qubits[place] for place in places)
+                    self._add(Rotation(letters, 2 * time * weight.real), targets, gate.name)
+        elif len(qubits) <= _DENSE_QUBITS:
+            energies, basis = np.linalg.eigh(hamiltonian.to_matrix())
+            self._add(Unitary(basis * np.exp(-1j * time * energies) @ basis.conj().T), qubits, gate.name)
+        else:
+            raise InputError(
+                f"The instruction '{gate.name}' has non-commuting terms on {len(qubits)} qubits, too many to "
+                "exponentiate. Pass circuit.decompose() for its Trotter steps, or use states.quench."
+            )
+
+
+def _angles(params: Sequence[Any], name: str) -> tuple[float, ...]:
+    try:
+        angles = tuple(map(float, params))
+    except OverflowError:
+        angles = (np.inf,)
+    except (TypeError, RuntimeError):
+        raise InputError(
+            f"The instruction '{name}' has unbound parameters ({', '.join(map(str, params))}). "
+            "Bind them with assign_parameters."
+        ) from None
+    if angles and not abs(sum(angles)) < np.inf:
+        raise InputError(f"The instruction '{name}' has an angle that is not finite: {angles}.")
+    return angles
+
+
+def _holds_amplitudes(operation: Any) -> bool:
+    loads = operation.name == "initialize" or isinstance(operation, StatePreparation)
+    return loads and not operation.name.endswith("_dg") and len(operation.params) == 2**operation.num_qubits
+
+
+def _definition(operation: Any) -> QuantumCircuit | None:
+    try:
+        return operation.definition if isinstance(operation, Instruction) else None
+    except (QiskitError, ArithmeticError, ValueError) as error:
+        raise InputError(f"The definition of '{operation.name}' cannot be evaluated: {error}") from None
+
+
+def _matrix(operation: Any) -> np.ndarray:
+    try:
+        if operation.num_qubits <= _DENSE_QUBITS and (operator := Operator(operation)).is_unitary(atol=1e-6):
+            return operator.data
+    except (QiskitError, TypeError):
+        pass
+    raise InputError(
+        f"The instruction '{operation.name}' is not a unitary with a definition, or with a known matrix on at "
+        f"most {_DENSE_QUBITS} qubits. Bind, define, decompose or remove it."
+    )

@@ -1,0 +1,1 @@
+"""Whatever talks to a person: the terminal, flags, progress bars and figures."""

@@ -1,0 +1,1 @@
+"""Compiled numerics that know nothing of a `State`: vectors, products, transforms and the transfer step."""

@@ -1,0 +1,43 @@
+"""Thinning a weighted population without bias, and without making copies."""
+
+import numpy as np
+
+from mpsmagic.kernels.compiling import kernel, random_uniform
+
+
+def resample(shares: np.ndarray, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of at most `size` members, and weights for them that are right on average.
+
+    Members above a threshold are kept as they are, and the rest are raised to it or dropped (Fearnhead
+    and Clifford, J. R. Stat. Soc. B 65, 887). No member is a copy of another, so no work is done twice.
+    """
+    alive = np.flatnonzero(shares)
+    if len(alive) <= size:
+        return alive, shares[alive]
+    ascending = np.sort(shares[alive])
+    thresholds = np.cumsum(ascending)[-size:] / np.arange(1, size + 1)
+    threshold = thresholds[np.flatnonzero(ascending[-size:] <= thresholds)[-1]]
+    chances = np.minimum(shares[alive] / threshold, 1)
+    _round_by_duels(chances, int(rng.integers(2**63)))
+    kept = alive[chances > 0.5][:size]
+    return kept, np.maximum(shares[kept], threshold)
+
+
+@kernel
+def _round_by_duels(chances: np.ndarray, key: int) -> None:
+    """Round chances to 0 or 1, keeping their sum and each one's mean (Deville and Tillé's pivotal method).
+
+    Neighbours compete, so a run of similar members keeps its share. Systematic resampling does that too,
+    but its fixed stride resonates with the regular patterns of symmetric states.
+    """
+    holder = 0
+    for rival in range(1, len(chances)):
+        if chances[rival] == 1:
+            continue
+        pooled, uniform = chances[holder] + chances[rival], random_uniform(key, rival)
+        if pooled < 1:
+            settled, rival_settles = 0.0, uniform * pooled < chances[holder]
+        else:
+            settled, rival_settles = 1.0, uniform * (2 - pooled) < 1 - chances[holder]
+        done, holder = (rival, holder) if rival_settles else (holder, rival)
+        chances[done], chances[holder] = settled, pooled - settled

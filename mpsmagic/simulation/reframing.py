@@ -1,0 +1,37 @@
+"""Bringing two states into one frame."""
+
+import stim
+
+from mpsmagic.errors import InputError, LimitError
+from mpsmagic.simulation.race import under_clifford
+from mpsmagic.simulation.state import State, with_core, without_frame
+
+
+def in_common_frame(first: State, second: State) -> tuple[State, State]:
+    """Two states with one frame, which Bell sampling of different copies needs."""
+    check_same_width(first.num_qubits, second.num_qubits)
+    if first.clifford == second.clifford:
+        return first, second
+    if first.clifford is not None and second.clifford is not None:
+        difference = second.clifford.then(first.clifford.inverse())
+        if _is_sparse(difference):
+            try:
+                return first, _in_frame(second, first.clifford)
+            except LimitError:
+                pass
+    return without_frame(first), without_frame(second)
+
+
+def check_same_width(first: int, second: int) -> None:
+    if first != second:
+        raise InputError(f"`other` must have as many qubits as the state; got {second} and {first}.")
+
+
+def _is_sparse(tableau: stim.Tableau) -> bool:
+    """Whether the Clifford is about as simple as a few permutations and controlled Paulis."""
+    size = len(tableau)
+    return sum(tableau.x_output(k).weight + tableau.z_output(k).weight for k in range(size)) <= 8 * size
+
+
+def _in_frame(state: State, frame: stim.Tableau) -> State:
+    return with_core(state, under_clifford(state.tensors, state.frame.then(frame.inverse()), None), frame)

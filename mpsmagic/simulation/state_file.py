@@ -1,0 +1,64 @@
+"""Our own file format for a state (docs/formats.md)."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import stim
+
+from mpsmagic import files
+from mpsmagic.arguments import probability
+from mpsmagic.errors import InputError
+from mpsmagic.version import library_versions
+
+KIND, VERSION = "mpsmagic-state", 1
+_FRAME_PARTS = ("x2x", "x2z", "z2x", "z2z", "x_signs", "z_signs")
+
+
+class Stored(NamedTuple):
+    tensors: Sequence[np.ndarray]
+    clifford: stim.Tableau | None
+    discarded_weight: float
+    metadata: Mapping[str, Any]
+
+
+def write(path: files.PathLike, state: Stored) -> None:
+    header = {
+        "format": KIND,
+        "version": VERSION,
+        "num_qubits": len(state.tensors),
+        "discarded_weight": state.discarded_weight,
+        "metadata": dict(state.metadata),
+        "versions": library_versions(),
+    }
+    arrays = {f"tensor_{site}": tensor for site, tensor in enumerate(state.tensors)}
+    if state.clifford is not None:
+        arrays |= zip(_FRAME_PARTS, state.clifford.to_numpy(bit_packed=True), strict=True)
+    files.write_archive(path, header, arrays)
+
+
+def parse(arrays: dict[str, np.ndarray]) -> Stored:
+    """From the arrays of an archive that has a header."""
+    header = files.parse_versioned_json(str(arrays.pop("header")), KIND, VERSION)
+    parts = {part: arrays.pop(part) for part in _FRAME_PARTS if part in arrays}
+    tensors = in_numbered_order(arrays)
+    try:
+        frame = stim.Tableau.from_numpy(**parts) if parts else None
+        sizes = {header["num_qubits"], len(tensors), len(frame or tensors)}
+        weight, metadata = (probability(header["discarded_weight"], "discarded_weight"), dict(header["metadata"]))
+    except (KeyError, TypeError, ValueError):
+        raise InputError("The file is damaged: its header or frame cannot be read.") from None
+    if len(sizes) > 1:
+        raise InputError("The file is damaged: its parts differ in their number of qubits.")
+    return Stored(tensors, frame, weight, metadata)
+
+
+def in_numbered_order(arrays: dict[str, np.ndarray]) -> list[np.ndarray]:
+    by_site = {int(m[1]): array for key, array in arrays.items() if (m := re.fullmatch(r"\D*(\d{1,9})", key))}
+    if not arrays or len(by_site) != len(arrays) or max(by_site) - min(by_site) + 1 != len(by_site):
+        raise InputError(
+            "The arrays' names must end in consecutive site numbers, as np.savez(path, *tensors) writes them; "
+            f"got {', '.join(list(arrays)[:6]) or 'none'}."
+        )
+    return [by_site[site] for site in sorted(by_site)]

@@ -1,0 +1,1 @@
+"""Reading other tools' circuits, arrays and files."""

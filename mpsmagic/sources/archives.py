@@ -1,0 +1,18 @@
+"""States in .npz files: our own format, and bare lists of arrays."""
+
+from dataclasses import replace
+
+from mpsmagic import files
+from mpsmagic.simulation import state_file
+from mpsmagic.simulation.state import State
+from mpsmagic.sources.arrays import from_tensors, from_vector
+
+
+def parse_state(data: bytes, name: str) -> State:
+    arrays = files.parse_archive(data)
+    if "header" not in arrays:
+        if len(arrays) == 1 and (only := next(iter(arrays.values()))).ndim == 1:
+            return from_vector(only, name)
+        return from_tensors(state_file.in_numbered_order(arrays), name)
+    tensors, frame, weight, metadata = state_file.parse(arrays)
+    return replace(from_tensors(tensors), clifford=frame, discarded_weight=weight, metadata=metadata)

@@ -1,0 +1,60 @@
+"""States given as numbers: a vector, or a list of (left, physical, right) arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mpsmagic import limits
+from mpsmagic.arguments import qubit_count
+from mpsmagic.errors import InputError
+from mpsmagic.simulation.chain import Chain, split_sites
+from mpsmagic.simulation.state import State
+
+
+def from_vector(amplitudes: Any, name: str = "vector") -> State:
+    """Qubit 0 is the most significant index."""
+    vector = _at_unit_scale(amplitudes, "The state vector")
+    is_tensor = vector.ndim > 2 and set(vector.shape) == {2}
+    if vector.size != max(vector.shape, default=0) and not is_tensor:
+        raise InputError(f"A state vector must have one axis; got shape {vector.shape}. Pass a pure state.")
+    if vector.size < 2 or vector.size & (vector.size - 1):
+        raise InputError(f"A state vector's length must be a power of 2, from 2 up; got {vector.size}.")
+    limits.MEMORY_BYTES.check(16 * vector.nbytes, "The memory in bytes to factorise this vector")
+    return from_tensors(split_sites(vector, 2), name)
+
+
+def from_tensors(arrays: Sequence[Any], name: str = "MPS") -> State:
+    """The arrays may have any gauge, norm and precision. They are not changed."""
+    qubit_count(len(arrays))
+    tensors = [_at_unit_scale(array, f"Tensor {site}") for site, array in enumerate(arrays)]
+    bond = 1
+    for site, tensor in enumerate(tensors):
+        if tensor.ndim != 3:
+            raise InputError(f"Tensor {site} must have axes (left, physical, right); got shape {tensor.shape}.")
+        if tensor.shape[1] != 2:
+            raise InputError(
+                f"Tensor {site} has physical dimension {tensor.shape[1]}, but qubits have 2. "
+                "The axes must be (left, physical, right)."
+            )
+        if len(tensor) != bond:
+            raise InputError(f"Tensor {site} must have a left bond of size {bond}; got shape {tensor.shape}.")
+        bond = tensor.shape[2]
+    if bond != 1:
+        raise InputError(f"The last tensor must have a right bond of size 1; got {bond}.")
+    return State.from_chain(Chain.from_tensors(tensors), metadata={"name": name})
+
+
+def _at_unit_scale(values: Any, what: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} is ragged; it must be an array of numbers.") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must hold numbers; got values of type {array.dtype}.")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} holds NaN or infinity. Check how it was computed.")
+    if not array.any():
+        raise InputError(f"{what} is all zeros, so the state has zero norm.")
+    return array / np.abs(array).max()

@@ -1,0 +1,1 @@
+"""Spin Hamiltonians, their ground states and time evolution."""
