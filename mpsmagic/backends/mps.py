@@ -41,6 +41,8 @@ class MpsEngine:
             words = sampler_for(state, other, self._precision).sample(request.shots, seed)
             weight = max(state.discarded_weight, other.discarded_weight if other else 0)
             metadata = {"backend": self._settings, "seed": seed, "bond": state.bond, "discarded_weight": weight}
+            if weight:
+                metadata["infidelity"] = max(state.infidelity, other.infidelity if other else 0)
             results.append(BellSamples(words, state.num_qubits, metadata))
         return results
 

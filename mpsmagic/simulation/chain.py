@@ -5,12 +5,14 @@ basis. A unitary then changes only the sites that it spans, and no Schmidt value
 (Hastings, J. Math. Phys. 50, 095207).
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from mpsmagic import limits
+from mpsmagic import limits, truncation
 from mpsmagic.errors import InputError
 from mpsmagic.threads import single_threaded_blas
 
@@ -27,6 +29,8 @@ class Chain:
         self.schmidt: list[np.ndarray] = [np.ones(1)] * sites
         self.max_bond = max_bond
         self.discarded_weight = 0.0
+        self._distances: dict[int, float] = defaultdict(float)  # the sum of √weight dropped at each bond
+        self._inherited_infidelity = 0.0
         self.largest_bond = 1
         self.work = 0
         self._bond_limit = limits.BOND.value
@@ -47,7 +51,17 @@ class Chain:
         if self.largest_bond > 1:
             self._replace(0, self.tensors)
 
-    def add_discarded(self, weight: float) -> None:
+    @property
+    def infidelity(self) -> float:
+        """Losses at one bond can add up coherently, as in time evolution. Those at different bonds hardly overlap."""
+        return truncation.combined(sum(each**2 for each in self._distances.values()), self._inherited_infidelity)
+
+    def inherit(self, discarded_weight: float, infidelity: float) -> None:
+        """Count what was lost before the state came into this chain."""
+        self._add_discarded(discarded_weight)
+        self._inherited_infidelity = truncation.combined(self._inherited_infidelity, infidelity)
+
+    def _add_discarded(self, weight: float) -> None:
         self.discarded_weight += weight * (1 - self.discarded_weight)
 
     def insert_zero(self, site: int) -> None:
@@ -120,7 +134,9 @@ class Chain:
                 "Pass max_bond (--max-bond) to allow truncation; the discarded weight is then reported.",
             )
         if keep < rank:
-            self.add_discarded(float(values[keep:] @ values[keep:] / (values @ values)))
+            weight = float(values[keep:] @ values[keep:] / (values @ values))
+            self._add_discarded(weight)
+            self._distances[site] += math.sqrt(weight)
         norm = float(values[:keep] @ values[:keep]) ** 0.5
         self.schmidt[site], self.tensors[site] = values[:keep] / norm, basis[:keep].reshape(keep, 2, -1)
         self.largest_bond = max(self.largest_bond, keep)

@@ -33,6 +33,7 @@ class State:
         discarded_weight: the squared norm that truncation removed.
         circuit: the circuit that the state came from, if any.
         metadata: its name, and for spin chains the energy and convergence.
+        infidelity: a cautious estimate of 1 − |⟨ψ|ψ without truncation⟩|², at least the discarded weight.
     """
 
     tensors: tuple[np.ndarray, ...]
@@ -41,6 +42,10 @@ class State:
     discarded_weight: float = 0.0
     circuit: QuantumCircuit | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    infidelity: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "infidelity", max(self.infidelity, self.discarded_weight))
 
     @classmethod
     def from_chain(cls, chain: Chain, **fields: Any) -> Self:
@@ -51,7 +56,8 @@ class State:
             distinct[key] = np.array(tensor.real if is_real else tensor, float if is_real else complex, order="C")
             distinct[key].flags.writeable = False
         tensors = tuple(distinct[id(tensor)] for tensor in chain.tensors)
-        return cls(tensors, tuple(chain.schmidt), discarded_weight=chain.discarded_weight, **fields)
+        losses = {"discarded_weight": chain.discarded_weight, "infidelity": chain.infidelity}
+        return cls(tensors, tuple(chain.schmidt), **losses | fields)
 
     @property
     def num_qubits(self) -> int:
@@ -99,7 +105,8 @@ class State:
 
     def save(self, path: PathLike) -> None:
         """Write the state atomically, without its circuit. `prepare(path)` reads it back."""
-        state_file.write(path, state_file.Stored(self.tensors, self.clifford, self.discarded_weight, self.metadata))
+        stored = state_file.Stored(self.tensors, self.clifford, self.discarded_weight, self.infidelity, self.metadata)
+        state_file.write(path, stored)
 
     def __repr__(self) -> str:
         form = "plain" if self.clifford is None else "with a frame"
@@ -129,5 +136,5 @@ def without_frame(state: State, max_bond: int | None = None) -> State:
 
 def with_core(state: State, chain: Chain, frame: stim.Tableau | None) -> State:
     """The same state, written with another core and frame."""
-    chain.add_discarded(state.discarded_weight)
+    chain.inherit(state.discarded_weight, state.infidelity)
     return State.from_chain(chain, clifford=frame, circuit=state.circuit, metadata=state.metadata)

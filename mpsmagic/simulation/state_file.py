@@ -20,6 +20,7 @@ class Stored(NamedTuple):
     tensors: Sequence[np.ndarray]
     clifford: stim.Tableau | None
     discarded_weight: float
+    infidelity: float
     metadata: Mapping[str, Any]
 
 
@@ -29,6 +30,7 @@ def write(path: files.PathLike, state: Stored) -> None:
         "version": VERSION,
         "num_qubits": len(state.tensors),
         "discarded_weight": state.discarded_weight,
+        "infidelity": state.infidelity,
         "metadata": dict(state.metadata),
         "versions": library_versions(),
     }
@@ -47,11 +49,12 @@ def parse(arrays: dict[str, np.ndarray]) -> Stored:
         frame = stim.Tableau.from_numpy(**parts) if parts else None
         sizes = {header["num_qubits"], len(tensors), len(frame or tensors)}
         weight, metadata = (probability(header["discarded_weight"], "discarded_weight"), dict(header["metadata"]))
+        infidelity = probability(header.get("infidelity", weight), "infidelity")
     except (KeyError, TypeError, ValueError):
         raise InputError("The file is damaged: its header or frame cannot be read.") from None
     if len(sizes) > 1:
         raise InputError("The file is damaged: its parts differ in their number of qubits.")
-    return Stored(tensors, frame, weight, metadata)
+    return Stored(tensors, frame, weight, infidelity, metadata)
 
 
 def in_numbered_order(arrays: dict[str, np.ndarray]) -> list[np.ndarray]:

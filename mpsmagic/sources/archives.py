@@ -14,5 +14,7 @@ def parse_state(data: bytes, name: str) -> State:
         if len(arrays) == 1 and (only := next(iter(arrays.values()))).ndim == 1:
             return from_vector(only, name)
         return from_tensors(state_file.in_numbered_order(arrays), name)
-    tensors, frame, weight, metadata = state_file.parse(arrays)
-    return replace(from_tensors(tensors), clifford=frame, discarded_weight=weight, metadata=metadata)
+    tensors, frame, weight, infidelity, metadata = state_file.parse(arrays)
+    return replace(
+        from_tensors(tensors), clifford=frame, discarded_weight=weight, infidelity=infidelity, metadata=metadata
+    )

@@ -45,8 +45,8 @@ def quench(
             progress.advance()
     chain = Chain.from_tensors(quimb_arrays(evolution.pt))
     # The gates are unitary, so the norm that is lost is the weight that was discarded.
-    chain.add_discarded(max(0.0, 1 - float(abs(evolution.pt.norm())) ** 2))
-    chain.add_discarded(start.discarded_weight)
+    chain.inherit(*[max(0.0, 1 - float(abs(evolution.pt.norm())) ** 2)] * 2)
+    chain.inherit(start.discarded_weight, start.infidelity)
     operator = mpo.from_pauli_sum(terms, start.num_qubits)
     before, after = (hamiltonians.expectation(each.tensors, operator) for each in (start, chain))
     metadata = {"name": "quench", "time": time, "steps": steps, "energy": after, "energy_drift": after - before}
