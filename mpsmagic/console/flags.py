@@ -52,6 +52,9 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 seed = click.option("--seed", type=NUMBER, help="Makes the result repeatable.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
 depolarizing = click.option("--depolarizing", type=NUMBER, help="Global depolarising p on each copy.")
+gate_noise = click.option(
+    "--gate-noise", type=NUMBERS, metavar="[P1,]P2", help="Depolarising p after each one- and two-qubit gate, on mps."
+)
 form = together(
     click.option("--frame/--no-frame", default=None, help="Force or forbid a Clifford frame.  [default: auto]"),
     click.option("--max-bond", type=NUMBER, help="Allow truncation to this bond dimension."),

@@ -1,0 +1,42 @@
+"""Flat operations as a Qiskit circuit again."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate, StatePreparation, UnitaryGate
+from qiskit.quantum_info import Pauli
+
+from mpsmagic.circuits.channels import Placed
+from mpsmagic.circuits.cliffords import TableauGate
+from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary
+from mpsmagic.circuits.rotations import qiskit_gate
+
+
+def instruction_for(action: Action) -> Any:
+    if isinstance(action, Standard):
+        return qiskit_gate(action)
+    if isinstance(action, Unitary):
+        return UnitaryGate(action.matrix, check_input=False)
+    if isinstance(action, Rotation):
+        return PauliEvolutionGate(Pauli(action.letters[::-1]), action.angle / 2)
+    if isinstance(action, Load):
+        return StatePreparation(action.vector, normalize=True)
+    return TableauGate(action)
+
+
+def circuit_of(
+    operations: Sequence[Operation], num_qubits: int, name: str, noise: Iterable[Placed] = ()
+) -> QuantumCircuit:
+    circuit, done = QuantumCircuit(num_qubits, name=name), 0
+
+    def add_until(position: int) -> int:
+        for action, qubits in operations[done:position]:
+            circuit.append(instruction_for(action), qubits, copy=False)
+        return position
+
+    for placed in noise:
+        done = add_until(placed.position)
+        circuit.append(placed.noise, placed.qubits, copy=False)
+    add_until(len(operations))
+    return circuit
