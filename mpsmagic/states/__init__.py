@@ -4,6 +4,7 @@ from mpsmagic.simulation.state import State
 from mpsmagic.spins.ground import ising, xxz
 from mpsmagic.spins.hamiltonians import ising_hamiltonian, xxz_hamiltonian
 from mpsmagic.spins.quenches import ising_quench
+from mpsmagic.states.conjugation import conjugate
 from mpsmagic.states.families import (
     ansatz,
     clifford_magic,
@@ -25,6 +26,7 @@ __all__ = [
     "ansatz",
     "clifford_magic",
     "clifford_t",
+    "conjugate",
     "ghz",
     "ground_state",
     "haar",
