@@ -23,6 +23,7 @@ from mpsmagic.errors import InputError
 @click.option("--save", metavar="FILE", help="Write the best circuit as OpenQASM 3.")
 @flags.seed
 @flags.depolarizing
+@flags.gate_noise
 @flags.backend
 @flags.as_json
 def maximize(
@@ -44,7 +45,8 @@ def maximize(
     if save is not None:
         files.check_writable(save)
     name, dry_run, yes = (options.pop(key) for key in ("backend", "dry_run", "yes"))
-    backend_options = flags.given({key: options.pop(key) for key in ("noise_model", "timeout", "depolarizing")})
+    backend_keys = ("noise_model", "twirls", "timeout", "depolarizing", "gate_noise")
+    backend_options = flags.given({key: options.pop(key, None) for key in backend_keys})
     if options["shots"] is not None:
         options["backend"] = mm.get_backend(name, **backend_options)
         plan = mm.protocols.plan_maximize(
