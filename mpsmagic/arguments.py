@@ -1,12 +1,14 @@
 """Conversion and validation of the plain arguments that public functions share."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 from mpsmagic import limits
 from mpsmagic.errors import InputError
+from mpsmagic.text import quoted
 
 
 def parse_number(text: str) -> int | float:
@@ -63,3 +65,43 @@ def qubit_count(value: Any) -> int:
     num_qubits = whole(value, "num_qubits")
     limits.QUBITS.check(num_qubits, "The number of qubits")
     return num_qubits
+
+
+def parse_qubits(text: str, name: str = "qubits") -> list[int]:
+    """Read indices and inclusive ranges, in the order written.
+
+    >>> parse_qubits("0-3,7")
+    [0, 1, 2, 3, 7]
+    """
+    indices: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", part)
+        if match is None:
+            raise InputError(f"`{name}` must list indices and ranges, such as 0-3,7; got {quoted(text)}.")
+        first, last = int(match[1]), int(match[2] or match[1])
+        if last < first:
+            raise InputError(f"`{name}` has the falling range {first}-{last}. Write {last}-{first}, or list them.")
+        # Two copies have twice the qubits.
+        limits.QUBITS.check((len(indices) + last - first + 1) // 2, f"Half the length of `{name}`")
+        indices += range(first, last + 1)
+    return indices
+
+
+def qubit_set(value: Any, num_qubits: int, name: str) -> list[int]:
+    """Distinct qubits below `num_qubits`, in the order given: one index, an iterable, or text such as "0-3,7"."""
+    if isinstance(value, str):
+        value = parse_qubits(value, name)
+    elif isinstance(value, Integral):
+        value = [value]
+    if not isinstance(value, Iterable) or isinstance(value, bytes | Mapping) or getattr(value, "ndim", 1) != 1:
+        raise InputError(f"`{name}` must list indices, such as [0, 2], range(4) or '0-3,7'; got {quoted(value)}.")
+    qubits: dict[int, None] = {}
+    for qubit in value:
+        if isinstance(qubit, bool) or not isinstance(qubit, Integral) or not 0 <= int(qubit) < num_qubits:
+            raise InputError(f"`{name}` must hold integers from 0 to {num_qubits - 1}; got {quoted(qubit)}.")
+        if int(qubit) in qubits:
+            raise InputError(f"`{name}` must list distinct indices; {qubit} appears twice.")
+        qubits[int(qubit)] = None
+    if not qubits:
+        raise InputError(f"`{name}` is empty. List at least one index.")
+    return sorted(qubits) if isinstance(value, set | frozenset) else list(qubits)

@@ -58,7 +58,8 @@ def load_samples(
 def _load_native(data: bytes, hints: Hints) -> BellSamples:
     if hints.layout != "blocks" or hints.first_wire is not None:
         raise InputError("Our own format has no wires to reorder. Leave out --layout and --first-wire.")
-    samples = BellSamples(*native.parse(data))
+    words, num_qubits, metadata, twirls = native.parse(data)
+    samples = BellSamples(words, num_qubits, metadata, twirls=twirls)
     hints.check_size(samples.num_qubits, samples.shots)
     return samples
 
