@@ -2,13 +2,13 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 from mpsmagic import limits
 from mpsmagic.errors import InputError
-from mpsmagic.text import quoted
 
 
 def parse_number(text: str) -> int | float:
@@ -77,7 +77,7 @@ def parse_qubits(text: str, name: str = "qubits") -> list[int]:
     for part in text.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", part)
         if match is None:
-            raise InputError(f"`{name}` must list indices and ranges, such as 0-3,7; got {quoted(text)}.")
+            raise InputError(f"`{name}` must list indices and ranges, such as 0-3,7; got {reprlib.repr(text)}.")
         first, last = int(match[1]), int(match[2] or match[1])
         if last < first:
             raise InputError(f"`{name}` has the falling range {first}-{last}. Write {last}-{first}, or list them.")
@@ -94,11 +94,11 @@ def qubit_set(value: Any, num_qubits: int, name: str) -> list[int]:
     elif isinstance(value, Integral):
         value = [value]
     if not isinstance(value, Iterable) or isinstance(value, bytes | Mapping) or getattr(value, "ndim", 1) != 1:
-        raise InputError(f"`{name}` must list indices, such as [0, 2], range(4) or '0-3,7'; got {quoted(value)}.")
+        raise InputError(f"`{name}` must list indices, such as [0, 2], range(4) or '0-3,7'; got {reprlib.repr(value)}.")
     qubits: dict[int, None] = {}
     for qubit in value:
         if isinstance(qubit, bool) or not isinstance(qubit, Integral) or not 0 <= int(qubit) < num_qubits:
-            raise InputError(f"`{name}` must hold integers from 0 to {num_qubits - 1}; got {quoted(qubit)}.")
+            raise InputError(f"`{name}` must hold integers from 0 to {num_qubits - 1}; got {reprlib.repr(qubit)}.")
         if int(qubit) in qubits:
             raise InputError(f"`{name}` must list distinct indices; {qubit} appears twice.")
         qubits[int(qubit)] = None
