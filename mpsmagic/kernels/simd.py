@@ -45,6 +45,23 @@ def vector_length(_typing: Any, pointer: Any) -> Any:
     return types.intp(pointer), lambda context, *_: context.get_constant(types.intp, length)
 
 
+@intrinsic
+def bit_count(_typing: Any, _value: Any) -> Any:
+    return types.intp(types.intp), lambda _context, builder, _signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def highest_bit(_typing: Any, _value: Any) -> Any:
+    """The largest power of 2 in a number that is not negative, or 0 for 0."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        index = args[0].type
+        zeros = builder.ctlz(builder.or_(args[0], index(1)), cgutils.true_bit)
+        return builder.and_(args[0], builder.shl(index(1), builder.sub(index(index.width - 1), zeros)))
+
+    return types.intp(types.intp), generate
+
+
 def _xor_words(count: int) -> Any:
     """Writes to `out` the XOR of `count` 64-bit words from each address in a tuple."""
     vector = ir.VectorType(ir.IntType(64), count)
@@ -129,8 +146,11 @@ class Vectors:
         with cgutils.for_range_slice(self.builder, length.type(0), length, step) as (offset, _):
             yield offset
 
+    def multiply_add(self, first: Any, second: Any, addend: Any) -> Any:
+        return self.builder.call(self._multiply_add, [first, second, addend])
+
     def add_product(self, total: Any, first: Any, second: Any) -> None:
-        self.builder.store(self.builder.call(self._multiply_add, [first, second, self.builder.load(total)]), total)
+        self.builder.store(self.multiply_add(first, second, self.builder.load(total)), total)
 
     def _shuffle(self, first: Any, second: Any, order: list[int]) -> Any:
         return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
