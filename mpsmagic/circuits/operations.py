@@ -16,6 +16,7 @@ from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
 from mpsmagic import limits
 from mpsmagic.arguments import qubit_count
+from mpsmagic.circuits.channels import Misread, PauliChannel, Placed
 from mpsmagic.circuits.cliffords import TableauGate, from_qiskit
 from mpsmagic.errors import InputError
 
@@ -53,16 +54,28 @@ Operation = tuple[Action, tuple[int, ...]]
 
 def flatten(circuit: QuantumCircuit) -> list[Operation]:
     """The circuit's operations. Final measurements are dropped; anything else that is not unitary is refused."""
+    operations, noise = flatten_with_noise(circuit)
+    if noise:
+        raise InputError(
+            "The circuit carries noise channels, so it has no single output state. Sample it on the mps backend "
+            "(`mpsmagic run`), or remove them."
+        )
+    return operations
+
+
+def flatten_with_noise(circuit: QuantumCircuit) -> tuple[list[Operation], list[Placed]]:
+    """The operations, and the circuit's own noise among them."""
     if circuit.num_qubits == 0:
         raise InputError("The circuit has no qubits.")
     flattener = _Flattener()
     flattener.add_circuit(circuit, range(qubit_count(circuit.num_qubits)), depth=0)
-    return flattener.operations
+    return flattener.operations, flattener.noise
 
 
 class _Flattener:
     def __init__(self) -> None:
         self.operations: list[Operation] = []
+        self.noise: list[Placed] = []
         self._used: set[int] = set()
         self._measured: set[int] = set()
         self._visited = 0
@@ -94,6 +107,10 @@ class _Flattener:
             self._add(operation.tableau, qubits, name)
         elif isinstance(operation, Clifford):
             self._add(from_qiskit(operation), qubits, name)
+        elif isinstance(operation, PauliChannel | Misread):
+            if isinstance(operation, Misread) or not self._measured.issuperset(qubits):  # else it comes too late
+                self._used.update(qubits)
+                self.noise.append(Placed(operation, qubits, len(self.operations)))
         elif isinstance(operation, ControlFlowOp):
             self._add_control_flow(operation, qubits, depth)
         elif isinstance(operation, PauliEvolutionGate):

@@ -5,6 +5,7 @@ basis. A unitary then changes only the sites that it spans, and no Schmidt value
 (Hastings, J. Math. Phys. 50, 095207).
 """
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ class Chain:
         self.tensors: list[np.ndarray] = [ZERO] * sites
         self.schmidt: list[np.ndarray] = [np.ones(1)] * sites
         self.max_bond = max_bond
+        self.cutoff = 0.0  # the weight that a gate may drop at each bond
         self.discarded_weight = 0.0
         self._distances: dict[int, float] = defaultdict(float)  # the sum of √weight dropped at each bond
         self._inherited_infidelity = 0.0
@@ -45,6 +47,12 @@ class Chain:
             if chain.discarded_weight:
                 chain.settle()
         return chain
+
+    def copy(self) -> Self:
+        """A chain that goes its own way from here. The arrays are shared, as none is ever changed in place."""
+        twin = copy.copy(self)
+        twin.tensors, twin.schmidt, twin._distances = self.tensors.copy(), self.schmidt.copy(), self._distances.copy()
+        return twin
 
     def settle(self) -> None:
         """Restore the exact canonical form, which every dropped Schmidt value disturbs a little."""
@@ -83,7 +91,7 @@ class Chain:
         pair = first.reshape(-1, middle) @ second.reshape(middle, -1)
         pair = matrix @ pair.reshape(left, 4, right)
         weighted = self.schmidt[site][:, None, None] * pair
-        basis, norm = self._split(site + 1, weighted.reshape(2 * left, -1))
+        basis, norm = self._split(site + 1, weighted.reshape(2 * left, -1), self.cutoff)
         self.tensors[site] = (pair.reshape(2 * left, -1) @ (basis.conj().T / norm)).reshape(left, 2, -1)
 
     def apply_mpo(self, mpo: Sequence[np.ndarray], sites: Sequence[int]) -> None:
@@ -98,7 +106,7 @@ class Chain:
             limits.MEMORY_BYTES.check(size, "The size in bytes of a tensor under this gate", "Decompose it.")
             joined = np.tensordot(tensor, operator, (1, 2)).transpose(0, 2, 3, 1, 4)
             spanned.append(joined.reshape(len(tensor) * len(operator), 2, -1))
-        self._replace(sites[0], spanned)
+        self._replace(sites[0], spanned, self.cutoff)
 
     def _replace(self, first: int, tensors: Sequence[np.ndarray], cutoff: float = 0.0) -> None:
         """Put `tensors` in place from site `first` on, in canonical form."""
