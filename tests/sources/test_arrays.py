@@ -52,7 +52,7 @@ def test_quimb_circuits(kind, has_input):
             circuit.apply_gate("U3", 0.3 + qubit, 0.5, 0.2 * qubit, qubit)
         for pair in ((0, 3), (4, 1), (2, 0), (1, 3)):
             circuit.apply_gate("CX", *pair)
-    oracles.assert_same_state(mm.prepare(circuits[0]).to_vector(), circuits[1].to_dense(), 1e-6)
+    oracles.assert_same_state(mm.prepare(circuits[0]).to_vector(), circuits[1].psi.to_dense(optimize="greedy"), 1e-6)
 
 
 @pytest.mark.parametrize("conserve", [None, "parity", "Sz"])
