@@ -1,6 +1,7 @@
 """From Bell shots to numbers. Every function works on simulated and on hardware shots alike.
 
 `mitigate=True` gives the value for the pure state, assuming that the noise is global depolarising.
+`mitigate="parity"` gives the same under that noise, and is less biased under any other that was tried.
 """
 
 from mpsmagic.estimate.bell import additive_bell_magic, additive_mixed_bell_magic, bell_magic, mixed_bell_magic

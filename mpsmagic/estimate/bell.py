@@ -5,18 +5,22 @@
 
 from mpsmagic.errors import UnresolvedError
 from mpsmagic.estimate.evidence import Evidence
-from mpsmagic.estimate.statistic import in_bits, one_minus, propagate
+from mpsmagic.estimate.mitigation import choice, depolarizing, parity
+from mpsmagic.estimate.mitigation.choice import Mitigation
+from mpsmagic.estimate.statistic import in_bits, is_positive, one_minus
+from mpsmagic.estimate.uncertainty.propagation import formula
+from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
 _ADVICE = "1 − B cannot be told from 0 with these shots. Take more, or use `compute` if the state is known."
-_NEGLIGIBLE_COLLISIONS = 2.0**-48  # far below the error of any estimate of 1 − B
 
 
+@allows_for_truncation
 def bell_magic(
     samples: BellSamples,
     *,
-    mitigate: bool = False,
+    mitigate: Mitigation = False,
     method: str = "auto",
     resamples: int | None = None,
     seed: int | None = None,
@@ -25,7 +29,8 @@ def bell_magic(
 
     Args:
         samples: Bell shots of two equal copies.
-        mitigate: give the pure state's value, assuming global depolarising noise.
+        mitigate: give the pure state's value. True is the paper's mitigation, which assumes global depolarising
+            noise. "parity" weighs each shot by its swap sign, and is less biased under other noise.
         method: "complete" takes all quadruples, and "auto" all those within blocks that are large enough.
             "resample" is the paper's Algorithm 2, and "disjoint" uses each shot once.
         resamples: N_R for "resample"; ten times the shots by default.
@@ -34,10 +39,11 @@ def bell_magic(
     return one_minus(commutation(Evidence(samples, method, resamples, seed), mitigate))
 
 
+@allows_for_truncation
 def additive_bell_magic(
     samples: BellSamples,
     *,
-    mitigate: bool = False,
+    mitigate: Mitigation = False,
     method: str = "auto",
     resamples: int | None = None,
     seed: int | None = None,
@@ -50,10 +56,11 @@ def additive_bell_magic(
     return additive(commutation(evidence, mitigate), evidence)
 
 
+@allows_for_truncation
 def mixed_bell_magic(
     samples: BellSamples,
     *,
-    mitigate: bool = False,
+    mitigate: Mitigation = False,
     method: str = "auto",
     resamples: int | None = None,
     seed: int | None = None,
@@ -62,10 +69,11 @@ def mixed_bell_magic(
     return one_minus(mixed_commutation(Evidence(samples, method, resamples, seed), mitigate))
 
 
+@allows_for_truncation
 def additive_mixed_bell_magic(
     samples: BellSamples,
     *,
-    mitigate: bool = False,
+    mitigate: Mitigation = False,
     method: str = "auto",
     resamples: int | None = None,
     seed: int | None = None,
@@ -79,27 +87,20 @@ def additive(one_minus_magic: Estimate, evidence: Evidence) -> Estimate:
     return in_bits(one_minus_magic, advice=_ADVICE, ceiling=2 * evidence.samples.num_qubits)
 
 
-def commutation(evidence: Evidence, mitigate: bool) -> Estimate:
-    """1 − B. Mitigated, it is the paper's full formula, with its terms of order 2^−N."""
-    if not mitigate:
-        return evidence.commutation.estimate()
-    uniform = evidence.inverse_dimension**2
-
-    def of_pure_state(survival: float, noisy: float, collisions: float = uniform) -> float:
-        spoilt = 1 - survival**2  # the chance that noise spoils the sum of two shots
-        return (noisy - spoilt**2 * uniform - 2 * spoilt * (collisions - spoilt * uniform)) / survival**4
-
-    if evidence.inverse_dimension < _NEGLIGIBLE_COLLISIONS:
-        return evidence.mitigated(of_pure_state, evidence.commutation)
-    return evidence.mitigated(of_pure_state, evidence.commutation, evidence.collisions)
+def commutation(evidence: Evidence, mitigate: Mitigation) -> Estimate:
+    """1 − B."""
+    if not choice.checked(mitigate):
+        return evidence.estimate(evidence.commutation)
+    if mitigate == choice.PARITY:
+        return evidence.estimate(parity.commutation(evidence))
+    return evidence.estimate(depolarizing.commutation(evidence, evidence.commutation))
 
 
-def mixed_commutation(evidence: Evidence, mitigate: bool) -> Estimate:
-    if mitigate:
+def mixed_commutation(evidence: Evidence, mitigate: Mitigation) -> Estimate:
+    if choice.checked(mitigate):
         return commutation(evidence, mitigate)
-    if not evidence.purity.is_resolved or evidence.purity.estimate().low <= 0:
+    if not is_positive(purity := evidence.estimate(evidence.purity)):
         raise UnresolvedError(
-            f"Mixed Bell magic divides by the purity, {evidence.purity.estimate()}, which cannot be told from 0. "
-            "Take more shots."
+            f"Mixed Bell magic divides by the purity, {purity}, which cannot be told from 0. Take more shots."
         )
-    return propagate(lambda noisy, purity: noisy / purity**2, evidence.commutation, evidence.purity)
+    return evidence.estimate(formula(lambda noisy, purity: noisy / purity**2, evidence.commutation, evidence.purity))

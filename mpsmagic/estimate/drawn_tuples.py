@@ -39,12 +39,14 @@ def _distinct(rng: np.random.Generator, shots: int, count: int, order: int) -> n
 def _mean(
     samples: BellSamples, kernel: Callable[..., Any], chunks: Iterable[np.ndarray], order: int, method: str
 ) -> Statistic:
-    sums, uses = np.zeros(samples.shots), np.zeros(samples.shots)
+    sums, uses, nonzero = np.zeros(samples.shots), np.zeros(samples.shots), 0
     for tuples in chunks:
         # One shape for each power of 8 keeps JAX from compiling again for every number of tuples.
         padded = np.resize(tuples, (next(size for size in (128, 1024, _CHUNK) if size >= len(tuples)), order))
         signs = kernels.run(kernel, samples.words.take(padded, axis=0))[: len(tuples)]
         np.add.at(sums, tuples.ravel(), np.repeat(signs.astype(float), order))
         np.add.at(uses, tuples.ravel(), 1.0)
+        nonzero += np.count_nonzero(signs)
     value, count = sums.sum() / uses.sum(), uses.sum() / order
-    return Statistic.over_tuples(value, (sums - value * uses) / count, order, count, method)
+    influence = (sums - value * uses) / count
+    return Statistic.over_tuples(value, influence, order, count, method, mean_square=nonzero / count)

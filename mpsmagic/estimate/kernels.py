@@ -45,8 +45,8 @@ def _unpack(row: Array) -> Array:
     return (row[:, None] >> jnp.arange(_BITS, dtype=jnp.uint32) & 1).astype(jnp.int32)
 
 
-def _for_each_row(function: Callable[[Array], Array], rows: Array) -> Array:
-    if len(rows) <= _ROWS_AT_ONCE:
+def _for_each_row(function: Callable[[Any], Array], rows: Any) -> Array:
+    if len(jax.tree.leaves(rows)[0]) <= _ROWS_AT_ONCE:
         return jax.vmap(function)(rows)
     return lax.map(function, rows, batch_size=_ROWS_AT_ONCE)
 
@@ -71,6 +71,11 @@ def _sum_of_first(size: Array, terms: Array) -> Array:
     return jnp.where(is_shot, terms, 0).sum(axis=1, dtype=terms.dtype).sum(dtype=jnp.int64)
 
 
+def _odd_bits(block: Array) -> Array:
+    """The shots whose swap sign s is −1, packed like a row of A."""
+    return _pack(_in_groups(_is_odd(block)))
+
+
 @jax.jit
 @jax.vmap
 def cycle_means(block: Array, size: Array) -> Array:
@@ -88,18 +93,60 @@ def cycle_means(block: Array, size: Array) -> Array:
 
 @jax.jit
 @jax.vmap
-def triple_means(block: Array, size: Array) -> Array:
-    """For each shot, the mean of (−1)^y(r_i ⊕ r_j ⊕ r_k) = e_i e_j e_k S_ij S_jk S_ki over distinct j, k."""
-    rows, odd = _packed_rows(block), _pack(_in_groups(_is_odd(block)))
-    columns, e = (rows ^ odd).T, _signs(_unpack(odd))
-    e_total = _sum_of_first(size, e)
+def weighted_cycle_means(block: Array, size: Array) -> Array:
+    """`cycle_means` with the weight s_i s_j s_k s_l."""
+    rows, odd = _packed_rows(block), _odd_bits(block)
+    columns, s, integer = (rows ^ odd).T, _signs(_unpack(odd)), jnp.int32 if len(block) < 2**13 else jnp.int64
+
+    def cycles(row_and_sign: tuple[Array, Array]) -> Array:
+        row, own = row_and_sign
+        paths = size.astype(jnp.int32) - 2 * _distances(row, columns) - (own + s) * _signs(_unpack(row))
+        return _sum_of_first(size, s * paths.astype(integer) ** 2)
+
+    own, total = s.ravel(), _sum_of_first(size, s)
+    # Less the terms with j = i, and those with l = k.
+    distinct = own * (_for_each_row(cycles, (rows, own)) - (size - 2) * (total - own)) - (total - 2 * own) ** 2
+    return distinct / ((size - 1) * (size - 2) * (size - 3))
+
+
+def _triangles(rows: Array, size: Array, own: Array, near: Array, far: Array) -> Array:
+    """The mean of w_i w_j w_k S_ij S_jk S_ki over distinct j, k. The three weights are signs, as packed bits."""
+    columns = (rows ^ far).T
 
     def over_all_pairs(row: Array) -> Array:
-        return _sum_of_first(size, _signs(_unpack(row ^ odd)) * (size.astype(jnp.int32) - 2 * _distances(row, columns)))
+        paths = size.astype(jnp.int32) - 2 * _distances(row, columns)
+        return _sum_of_first(size, _signs(_unpack(row ^ near)) * paths)
 
-    # Less the terms in which two of i, j and k are one shot.
-    distinct = e.ravel() * (_for_each_row(over_all_pairs, rows) - (size - 2)) - 2 * e_total
-    return distinct / ((size - 1) * (size - 2))
+    w_j, w_k, w_i = _signs(_unpack(near)), _signs(_unpack(far)), _signs(_unpack(own)).ravel()
+    # The terms in which two of i, j and k are one shot.
+    repeats = w_j.ravel() * _sum_of_first(size, w_k) + w_k.ravel() * _sum_of_first(size, w_j)
+    repeats += _sum_of_first(size, w_j * w_k) - 2 * (w_j * w_k).ravel()
+    return w_i * (_for_each_row(over_all_pairs, rows) - repeats) / ((size - 1) * (size - 2))
+
+
+@jax.jit
+@jax.vmap
+def triple_means(block: Array, size: Array) -> Array:
+    """For each shot, the mean of (−1)^y(r_i ⊕ r_j ⊕ r_k) = s_i s_j s_k S_ij S_jk S_ki over distinct j, k."""
+    odd = _odd_bits(block)
+    return _triangles(_packed_rows(block), size, odd, odd, odd)
+
+
+@jax.jit
+@jax.vmap
+def weighted_triple_means(block: Array, size: Array) -> Array:
+    """`triple_means` with the weight s_i s_j s_k, which leaves S_ij S_jk S_ki."""
+    none = jnp.zeros_like(_odd_bits(block))
+    return _triangles(_packed_rows(block), size, none, none, none)
+
+
+@jax.jit
+@jax.vmap
+def triangle_means(block: Array, size: Array) -> Array:
+    """For each shot, the mean of S_ij S_jk S_ki (s_i + s_j + s_k)/3 over distinct j, k."""
+    rows, odd = _packed_rows(block), _odd_bits(block)
+    none = jnp.zeros_like(odd)
+    return (_triangles(rows, size, odd, none, none) + 2 * _triangles(rows, size, none, none, odd)) / 3
 
 
 @jax.jit
@@ -114,6 +161,33 @@ def quadruple_signs(shots: Array) -> Array:
 def parity_signs(shots: Array) -> Array:
     """(−1)^y of the sum of the shots."""
     return _signs(_is_odd(lax.reduce(shots, np.uint64(0), xor, [0])))
+
+
+def _weight(shots: Array) -> Array:
+    return _signs(_is_odd(shots).sum() & 1)
+
+
+@jax.jit
+def weighted_quadruple_signs(tuples: Array) -> Array:
+    return quadruple_signs(tuples) * jax.vmap(_weight)(tuples)
+
+
+@jax.jit
+def weighted_parity_signs(tuples: Array) -> Array:
+    return parity_signs(tuples) * jax.vmap(_weight)(tuples)
+
+
+@jax.jit
+def triangle_signs(tuples: Array) -> Array:
+    """S₁₂S₂₃S₃₁·s₃."""
+    return weighted_parity_signs(tuples) * _signs(_is_odd(tuples[:, 2]))
+
+
+@jax.jit
+@jax.vmap
+def weighted_cancellations(shots: Array) -> Array:
+    """The shots' weight where their sum is the identity, and otherwise 0."""
+    return _weight(shots) * ~lax.reduce(shots, np.uint64(0), xor, [0]).any()
 
 
 def walsh_hadamard(values: Array) -> Array:
@@ -136,6 +210,23 @@ def cycle_means_by_outcome(counts: Array) -> Array:
     squares, cross = walsh_hadamard(jnp.stack([spectrum * squared, twisted_counts * twisted])) / counts.size
     cycles = squares - 4 * e * cross + 4 * shots - (shots - 2) ** 2 - (shots - 1) * (shots - 2)
     return (cycles / ((shots - 1) * (shots - 2) * (shots - 3))).reshape(counts.shape)
+
+
+@jax.jit
+def weighted_means_by_outcome(counts: Array) -> Array:
+    """`weighted_cycle_means` and `triangle_means` for each outcome, like `cycle_means_by_outcome`."""
+    labels = jnp.arange(len(counts), dtype=jnp.uint64)
+    s = _signs(lax.population_count(labels[:, None] & labels) & 1).ravel()
+    n, total = counts.sum(), (s * counts.ravel()).sum()
+    plain, weighted = spectra = walsh_hadamard(jnp.stack([counts.ravel(), s * counts.ravel()]))
+    # Σ_k S_ik S_kj, without and with the weight s_k, as a function of r_i ⊕ r_j.
+    f, g = spectra.reshape(2, *counts.shape).mT.reshape(2, -1)
+    squared, twisted, twisted_plain = walsh_hadamard(jnp.stack([g**2, s * g, s * f]))
+    products = jnp.stack([weighted * squared, plain * twisted, weighted * twisted, weighted * twisted_plain])
+    squares, both_weighted, one_weighted, unweighted = walsh_hadamard(products) / counts.size
+    cycles = s * (squares - 2 * both_weighted - (n - 4) * total) - 2 * one_weighted + 3 * n - 2 - (total - 2 * s) ** 2
+    triangles = (unweighted + 2 * s * one_weighted - 4 * total - (5 * n - 6) * s) / 3
+    return jnp.stack([cycles / (n - 3), triangles]).reshape(2, *counts.shape) / ((n - 1) * (n - 2))
 
 
 @jax.jit

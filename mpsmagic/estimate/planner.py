@@ -7,7 +7,10 @@ import numpy as np
 from mpsmagic import seeds
 from mpsmagic.arguments import positive, real
 from mpsmagic.errors import InputError, MitigationError, UnresolvedError
-from mpsmagic.estimate.bell import additive_bell_magic, bell_magic
+from mpsmagic.estimate import bell
+from mpsmagic.estimate.evidence import Evidence
+from mpsmagic.estimate.mitigation.choice import Mitigation
+from mpsmagic.estimate.statistic import one_minus
 from mpsmagic.samples import BellSamples
 
 _MARGIN = 1.25  # for the pilot's own scatter, and for the smaller blocks that more shots are given
@@ -22,14 +25,15 @@ def shots_needed(
     pilot: BellSamples | None = None,
     additive_magic: float | None = None,
     depolarizing: float = 0.0,
-    mitigate: bool = False,
+    mitigate: Mitigation = False,
     additive: bool = True,
 ) -> int:
     """The shots with which the default estimator reaches a standard error of `error`.
 
     Give a `pilot` run, or assume an `additive_magic` and a `depolarizing` rate. The assumed state is a
     Clifford circuit on T states, and the estimator is rehearsed on it. The error is that of B_a in
-    bits, or of B with `additive=False`.
+    bits, or of B with `additive=False`. `mitigate` is that of the estimate. After a twirled pilot, raise the twirls
+    in proportion to the shots.
     """
     error = min(positive(error, "error"), _LARGEST_RESOLVED_ERROR if additive else math.inf)
     if (pilot is None) == (additive_magic is None) or (pilot is not None and depolarizing):
@@ -49,8 +53,10 @@ def shots_needed(
     )
 
 
-def _extrapolated(pilot: BellSamples, error: float, mitigate: bool, additive: bool) -> int:
-    estimate = (additive_bell_magic if additive else bell_magic)(pilot, mitigate=mitigate)
+def _extrapolated(pilot: BellSamples, error: float, mitigate: Mitigation, additive: bool) -> int:
+    evidence = Evidence(pilot)
+    commutation = bell.commutation(evidence, mitigate)
+    estimate = bell.additive(commutation, evidence) if additive else one_minus(commutation)
     if not estimate.resolved:
         raise UnresolvedError(f"The pilot run gives only a bound ({estimate}). Take a larger one.")
     if estimate.stderr == 0:
@@ -60,7 +66,7 @@ def _extrapolated(pilot: BellSamples, error: float, mitigate: bool, additive: bo
     if not additive:
         return max(math.ceil(shots), math.ceil((8 / error**2) ** 0.25) + 4)
     # With few shots the variance of 1 − B falls as 1/n⁴ and 1/n² first, so fewer than this do not extrapolate.
-    noisy = additive_bell_magic(pilot)
+    noisy = bell.additive(bell.commutation(evidence, False), evidence)
     fewest = 32 * 2 ** ((noisy.value if noisy.resolved else noisy.low) / 2)
     return math.ceil(max(shots, min(fewest, pilot.shots)))
 

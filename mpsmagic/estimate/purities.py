@@ -7,24 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from mpsmagic import paulis
-from mpsmagic.arguments import whole
-from mpsmagic.errors import InputError
-from mpsmagic.estimate.evidence import Evidence, refuse_mitigation
+from mpsmagic.arguments import qubit_set
+from mpsmagic.estimate.evidence import Evidence
+from mpsmagic.estimate.mitigation import choice, depolarizing
 from mpsmagic.estimate.statistic import Statistic, in_bits, one_minus
+from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
 
-def purity(samples: BellSamples, subsystem: Iterable[int] | None = None, *, mitigate: bool = False) -> Estimate:
+@allows_for_truncation
+def purity(samples: BellSamples, subsystem: Iterable[int] | str | None = None, *, mitigate: bool = False) -> Estimate:
     """tr ρ_A² of the qubits in `subsystem`, or of all of them."""
-    evidence = Evidence(samples)
-    members = _members(subsystem, samples.num_qubits)
-    statistic = evidence.purity_within(paulis.pack(members))
-    estimate = _local_purity(evidence, statistic, int(members.sum()), mitigate)
-    # The model takes the whole state to be pure.
-    return Estimate.exact(1.0, estimate.method) if mitigate and members.all() else estimate
+    return _purity_of(Evidence(samples), _members(subsystem, samples.num_qubits), mitigate)
 
 
+@allows_for_truncation
 def qubit_purities(samples: BellSamples, *, mitigate: bool = False) -> list[Estimate]:
     """tr ρ_k² of each qubit."""
     evidence = Evidence(samples)
@@ -36,32 +34,44 @@ def qubit_purities(samples: BellSamples, *, mitigate: bool = False) -> list[Esti
     return [_local_purity(evidence, of_qubit(qubit), 1, mitigate) for qubit in range(samples.num_qubits)]
 
 
-def renyi_entanglement(samples: BellSamples, subsystem: Iterable[int], *, mitigate: bool = False) -> Estimate:
+@allows_for_truncation
+def renyi_entanglement(samples: BellSamples, subsystem: Iterable[int] | str, *, mitigate: bool = False) -> Estimate:
     """S₂ = −log₂ tr ρ_A². It measures entanglement where the whole state is pure."""
-    qubits = np.flatnonzero(_members(subsystem, Evidence(samples).samples.num_qubits))
+    evidence, members = Evidence(samples), _members(subsystem, samples.num_qubits)
     advice = "The subsystem's purity cannot be told from 0. Take more shots, or a smaller subsystem."
-    return in_bits(purity(samples, qubits, mitigate=mitigate), advice=advice, ceiling=len(qubits))
+    return in_bits(_purity_of(evidence, members, mitigate), advice=advice, ceiling=members.sum())
 
 
+@allows_for_truncation
 def overlap(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """tr ρσ, from shots taken with `other=`. For pure states it is |⟨ψ|φ⟩|²."""
-    refuse_mitigation(mitigate, "shots of two different states do not show their noise")
-    return Evidence(samples).purity.estimate()
+    choice.refuse(mitigate, "shots of two different states do not show their noise")
+    evidence = Evidence(samples)
+    return evidence.estimate(evidence.purity)
 
 
+@allows_for_truncation
 def meyer_wallach(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """The Meyer–Wallach entanglement, 2(1 − the mean of tr ρ_k²)."""
-    evidence, words = Evidence(samples), samples.words
+    return entanglement(Evidence(samples), mitigate)
+
+
+@allows_for_truncation
+def depolarizing_rate(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
+    """The p of global depolarising on each copy that explains the purity. A bound, if that is too low."""
+    choice.refuse(mitigate, "the rate is what mitigation removes")
+    return noise_rate(Evidence(samples))
+
+
+def entanglement(evidence: Evidence, mitigate: bool) -> Estimate:
+    words = evidence.samples.words
     singlets = np.bitwise_count(words[:, 0] & words[:, 1]).sum(axis=1)
-    mean_purity = Statistic.mean(1 - 2 * singlets / samples.num_qubits, "swap test")
+    mean_purity = Statistic.mean(1 - 2 * singlets / evidence.samples.num_qubits, "swap test")
     return one_minus(_local_purity(evidence, mean_purity, 1, mitigate)).scaled(2)
 
 
-def depolarizing_rate(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
-    """The p of global depolarising on each copy that explains the purity. A bound, if that is too low."""
-    refuse_mitigation(mitigate, "the rate is what mitigation removes")
-    evidence = Evidence(samples)
-    measured = evidence.purity.estimate()
+def noise_rate(evidence: Evidence) -> Estimate:
+    measured = evidence.estimate(evidence.purity)
 
     def rate(purity: float) -> float:
         return 1 - math.sqrt(max(evidence.survival(purity), 0))
@@ -75,17 +85,21 @@ def depolarizing_rate(samples: BellSamples, *, mitigate: bool = False) -> Estima
     return replace(measured, value=value, stderr=stderr, low=rate(measured.high), high=rate(measured.low))
 
 
+def _purity_of(evidence: Evidence, members: np.ndarray, mitigate: bool) -> Estimate:
+    words = evidence.samples.words
+    statistic = Statistic.mean(1.0 - 2 * paulis.parity(words[:, 0] & words[:, 1] & paulis.pack(members)), "swap test")
+    estimate = _local_purity(evidence, statistic, int(members.sum()), mitigate)
+    # The model takes the whole state to be pure.
+    return Estimate.exact(1.0, estimate.method) if mitigate and members.all() else estimate
+
+
 def _local_purity(evidence: Evidence, statistic: Statistic, qubits: int, mitigate: bool) -> Estimate:
-    if not mitigate:
-        return statistic.estimate()
-    return evidence.mitigated(lambda survival, noisy: (noisy - (1 - survival) * 2.0**-qubits) / survival, statistic)
+    if not choice.without_parity(mitigate, "a purity"):
+        return evidence.estimate(statistic)
+    return evidence.estimate(depolarizing.moment(evidence, statistic, 1, 2.0**-qubits))
 
 
-def _members(subsystem: Iterable[int] | None, num_qubits: int) -> np.ndarray:
+def _members(subsystem: Iterable[int] | str | None, num_qubits: int) -> np.ndarray:
     if subsystem is None:
         return np.ones(num_qubits, bool)
-    listed = subsystem if isinstance(subsystem, Iterable) else [subsystem]
-    qubits = [whole(qubit, "subsystem", minimum=0) for qubit in listed]
-    if not qubits or max(qubits) >= num_qubits or len(set(qubits)) < len(qubits):
-        raise InputError(f"`subsystem` must list distinct qubits from 0 to {num_qubits - 1}; got {qubits}.")
-    return np.isin(np.arange(num_qubits), qubits)
+    return np.isin(np.arange(num_qubits), qubit_set(subsystem, num_qubits, "subsystem"))

@@ -7,8 +7,10 @@ import numpy as np
 
 from mpsmagic import paulis, seeds
 from mpsmagic.errors import UnresolvedError
-from mpsmagic.estimate.evidence import Evidence, refuse_mitigation
+from mpsmagic.estimate.evidence import Evidence
+from mpsmagic.estimate.mitigation import choice, depolarizing
 from mpsmagic.estimate.statistic import Statistic
+from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
@@ -19,30 +21,34 @@ _CONFIRMING_SHOTS = 32  # the last shots, none of which may still raise the rank
 def pauli_squared(samples: BellSamples, pauli: str, *, mitigate: bool = False) -> Estimate: ...
 @overload
 def pauli_squared(samples: BellSamples, pauli: list[str], *, mitigate: bool = False) -> list[Estimate]: ...
+@allows_for_truncation
 def pauli_squared(samples: BellSamples, pauli: Any, *, mitigate: bool = False) -> Estimate | list[Estimate]:
     """⟨P⟩² for a Pauli string such as "XIZY", with qubit 0 leftmost, or for each of a list.
 
     A Qiskit `Pauli` keeps Qiskit's order.
     """
-    if isinstance(pauli, Sequence) and not isinstance(pauli, str):
-        return [pauli_squared(samples, each, mitigate=mitigate) for each in pauli]
-    evidence = Evidence(samples)
-    label = pauli.to_label().lstrip("-i")[::-1] if hasattr(pauli, "to_label") else pauli
-    string = paulis.from_label(label, samples.num_qubits)
-    flips = paulis.anticommute(samples.words, string) ^ paulis.parity(string[0] & string[1])
-    statistic = Statistic.mean(1.0 - 2 * flips, "Bell sampling")
-    if not string.any():
-        return Estimate.exact(1.0, statistic.method)
-    return evidence.mitigated(lambda survival, noisy: noisy / survival, statistic) if mitigate else statistic.estimate()
+    evidence, mitigate = Evidence(samples), choice.without_parity(mitigate, "⟨P⟩²")
+
+    def squared(each: Any) -> Estimate:
+        label = each.to_label().lstrip("-i")[::-1] if hasattr(each, "to_label") else each
+        string = paulis.from_label(label, samples.num_qubits)
+        flips = paulis.anticommute(samples.words, string) ^ paulis.parity(string[0] & string[1])
+        statistic = Statistic.mean(1.0 - 2 * flips, "Bell sampling")
+        if not string.any():
+            return Estimate.exact(1.0, statistic.method)
+        return evidence.estimate(depolarizing.moment(evidence, statistic, 1, 0.0) if mitigate else statistic)
+
+    return list(map(squared, pauli)) if isinstance(pauli, Sequence) and not isinstance(pauli, str) else squared(pauli)
 
 
+@allows_for_truncation
 def nullity(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """The stabilizer nullity ν: N minus the number of independent stabilizers. For noiseless shots only.
 
     Shots can miss a small rotation, so the interval always reaches up to N. While the last shots
     still raise the value, it is unresolved.
     """
-    refuse_mitigation(mitigate, "one noisy shot spoils the rank")
+    choice.refuse(mitigate, "one noisy shot spoils the rank")
     basis, is_settled = _difference_span(samples)
     value, size = max(len(basis) - samples.num_qubits, 0), samples.num_qubits
     if not is_settled:

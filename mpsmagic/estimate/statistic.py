@@ -1,7 +1,6 @@
-"""Means over shots or tuples of shots, and the errors of functions of several such means."""
+"""Means over shots or tuples of shots, with their errors and intervals."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,15 +11,16 @@ from mpsmagic.result import Z95, Estimate
 RESOLVING_ERRORS = 4  # a mean is told from zero when it exceeds this many standard errors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Statistic:
     """The mean of a bounded quantity.
 
     Attributes:
         influence: each shot's share of the error, which gives the correlation with other means.
         unseen: how far the true mean may be (95%) when every term had the same extreme value.
-        blocks: a label for each shot, where only sums of the influence over blocks have a meaning.
+        blocks: a label for each shot, where the variance comes from the spread between blocks.
         scatter: the part of the variance that no single shot explains, and so no other mean can cancel.
+        block_size: the most shots in a block, for a mean over all the tuples of blocks.
     """
 
     value: float
@@ -31,6 +31,7 @@ class Statistic:
     smallest: float = -1.0
     blocks: np.ndarray | None = None
     scatter: float = 0.0
+    block_size: int = 0
 
     @classmethod
     def mean(cls, values: np.ndarray, method: str) -> Self:
@@ -41,13 +42,20 @@ class Statistic:
 
     @classmethod
     def over_tuples(
-        cls, value: float, influence: np.ndarray, order: int, tuples: float, method: str, smallest: float = -1.0
+        cls,
+        value: float,
+        influence: np.ndarray,
+        order: int,
+        tuples: float,
+        method: str,
+        smallest: float = -1.0,
+        mean_square: float = 1.0,
     ) -> Self:
-        """Of a two-valued quantity over `tuples` different sets of `order` shots.
+        """Of a quantity from `smallest` to 1, over `tuples` different sets of `order` shots.
 
         The squared influences count each tuple's own scatter once for each of its shots.
         """
-        scatter = max((1 - value) * (value - smallest), 0) / tuples
+        scatter = max(mean_square - value**2, 0) / tuples
         variance = max(float(np.square(influence).sum()) - (order - 1) * scatter, scatter)
         # A kind of shot that was never drawn has a probability below 3/n. It could flip every tuple
         # that it joins, but only half of the quadruples.
@@ -72,44 +80,17 @@ class Statistic:
         half = math.hypot(z * math.sqrt(self.variance), ratio * (above + below) / 2)
         return (half - shift) / (1 + ratio), (half + shift) / (1 + ratio)
 
+    def widened(self, factor: float) -> Self:
+        return self if factor == 1 else replace(self, variance=factor**2 * self.variance)
+
     def estimate(self) -> Estimate:
         down, up = self.reach()
         return Estimate(self.value, math.sqrt(self.variance), self.value - down, self.value + up, self.method)
 
 
-def propagate(function: Callable[..., float], *inputs: Statistic, method: str | None = None) -> Estimate:
-    """`function` of means from the same shots, with their correlations.
-
-    The interval's ends are the function's own values where the inputs jointly reach furthest, so they
-    follow its curvature and the inputs' skew.
-    """
-    centre = np.array([each.value for each in inputs])
-    down, up = np.array([each.reach() for each in inputs]).T
-    steps = np.diag(1e-4 * (down + up))
-    slopes = np.array([(function(*(centre + s)) - function(*(centre - s))) / (2 * s.sum()) for s in steps])
-    correlation, value = _correlation(inputs), function(*centre)
-    ends = []
-    for direction in (-1, 1):
-        reach = np.where(direction * slopes > 0, up, down)
-        pull = correlation @ (slopes * reach)
-        length = math.sqrt(max(pull @ (slopes * reach), 0))
-        ends.append(function(*(centre + direction * reach * np.clip(pull / length, -1, 1))) if length else value)
-    errors = slopes * np.sqrt([each.variance for each in inputs])
-    stderr = math.sqrt(max(errors @ correlation @ errors, 0))
-    return Estimate(value, stderr, min(value, *ends), max(value, *ends), method or inputs[0].method)
-
-
-def _correlation(inputs: tuple[Statistic, ...]) -> np.ndarray:
-    blocks = next((each.blocks for each in inputs if each.blocks is not None), None)
-    rows = np.array([each.influence if blocks is None else np.bincount(blocks, each.influence) for each in inputs])
-    products = np.einsum("an,bn->ab", rows, rows)
-    # Over blocks, a mean's scatter is that of its block sums.
-    scales = np.sqrt([each.variance for each in inputs] if blocks is None else np.diag(products))
-    scales[scales == 0] = np.inf
-    shared = np.sqrt([max(1 - each.scatter / each.variance, 0) if each.variance else 0 for each in inputs])
-    correlation = np.clip(products / np.outer(scales, scales), -np.outer(shared, shared), np.outer(shared, shared))
-    np.fill_diagonal(correlation, 1)
-    return correlation
+def is_positive(estimate: Estimate) -> bool:
+    """Whether it is safe to divide by."""
+    return estimate.value > RESOLVING_ERRORS * estimate.stderr and estimate.low > 0
 
 
 def one_minus(estimate: Estimate) -> Estimate:

@@ -37,7 +37,7 @@ def summary(samples: BellSamples, *, method: str = "auto") -> Summary:
             "additive_bell_magic": lambda: bell.additive(bell.commutation(evidence, mitigate), evidence),
             "stabilizer_entropy_2": partial(entropies.entropy, evidence, 2, mitigate),
             "stabilizer_entropy_3": partial(entropies.entropy, evidence, 3, mitigate),
-            "meyer_wallach": partial(purities.meyer_wallach, samples, mitigate=mitigate),
+            "meyer_wallach": partial(purities.entanglement, evidence, mitigate),
         }
 
     if "other" in samples.metadata:
@@ -48,8 +48,8 @@ def summary(samples: BellSamples, *, method: str = "auto") -> Summary:
         | {
             "mixed_bell_magic": lambda: one_minus(bell.mixed_commutation(evidence, False)),
             "additive_mixed_bell_magic": lambda: bell.additive(bell.mixed_commutation(evidence, False), evidence),
-            "purity": evidence.purity.estimate,
-            "depolarizing_rate": partial(purities.depolarizing_rate, samples),
+            "purity": partial(evidence.estimate, evidence.purity),
+            "depolarizing_rate": partial(purities.noise_rate, evidence),
             "magic_witness": partial(entropies.witness, evidence),
         }
     )

@@ -9,6 +9,7 @@ from mpsmagic import estimate, paulis, seeds
 from mpsmagic.arguments import probability, real
 from mpsmagic.errors import InputError
 from mpsmagic.estimate.evidence import Evidence
+from mpsmagic.estimate.mitigation.choice import Mitigation
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
@@ -23,7 +24,7 @@ def stabilizer_test(samples: BellSamples) -> bool:
     return paulis.all_commute(samples.words ^ samples.words[0])
 
 
-def classify(samples: BellSamples, threshold: float, *, mitigate: bool = False, method: str = "auto") -> bool:
+def classify(samples: BellSamples, threshold: float, *, mitigate: Mitigation = False, method: str = "auto") -> bool:
     """Whether the estimate of B is above `threshold`. A threshold of 0 is the stabilizer test."""
     if real(threshold, "threshold") == 0 and not mitigate and method == "auto":
         return not stabilizer_test(samples)
