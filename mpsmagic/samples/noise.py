@@ -15,6 +15,8 @@ from mpsmagic.errors import InputError
 from mpsmagic.text import quoted
 from mpsmagic.threads import slices
 
+_SUMS = np.arange(4)[:, None] ^ np.arange(4)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
@@ -59,26 +61,45 @@ class Noise:
     def apply(self, words: np.ndarray, num_qubits: int, rng: np.random.Generator) -> np.ndarray:
         """A noisy copy of packed shots."""
         self.check_width(num_qubits)
-        noisy, active = words.copy(), self.settings()
-        channels = [np.full(3, self.local_depolarizing / 4), np.asarray(self.pauli)]
+        is_local = bool(self.settings().keys() - {"depolarizing"})
+        key = int(rng.integers(2**63)) if is_local else 0
+        noisy = self._depolarized(words, num_qubits, rng) if self.depolarizing or not is_local else words
+        if not is_local:
+            return noisy
+        from mpsmagic.kernels.shot_errors import disturb
+
+        out = np.empty_like(words) if noisy is words else noisy
+        disturb(noisy, out, self._qubit_errors(num_qubits), key)
+        return out
+
+    def _depolarized(self, words: np.ndarray, num_qubits: int, rng: np.random.Generator) -> np.ndarray:
+        noisy = words.copy()
         for rows in slices(len(words), 2**20 // num_qubits):
             shots = noisy[rows]
-            if "depolarizing" in active:
-                hit = np.flatnonzero(rng.random(len(shots)) < self.depolarizing * (2 - self.depolarizing))
-                shots[hit] = paulis.random_words(rng, (len(hit), 2), paulis.pack(np.ones(num_qubits, bool)))
-            for channel in filter(np.any, channels):
-                for _copy in "AB":
-                    shots ^= _pauli_errors(rng.random((len(shots), num_qubits)), channel)
-            if "readout" in active:
-                flip_chance = np.asarray(self.readout)[paulis.unpack(shots, num_qubits)]
-                shots ^= paulis.pack(rng.random(flip_chance.shape) < flip_chance)
+            hit = np.flatnonzero(rng.random(len(shots)) < self.depolarizing * (2 - self.depolarizing))
+            shots[hit] = paulis.random_words(rng, (len(hit), 2), paulis.pack(np.ones(num_qubits, bool)))
         return noisy
 
+    def _qubit_errors(self, num_qubits: int) -> np.ndarray:
+        """All but global depolarising, as the chance that each qubit's outcome o becomes o ⊕ e."""
+        one_copy = _pauli_transitions([self.local_depolarizing / 4] * 3) @ _pauli_transitions(self.pauli)
+        return as_errors(one_copy @ one_copy @ readout_transitions(self.readout, self.readout), num_qubits)
 
-def _pauli_errors(uniform: np.ndarray, channel: np.ndarray) -> np.ndarray:
-    below_y, below_z, below_identity = np.cumsum(channel, axis=-1).T
-    z, x = (uniform >= below_y) & (uniform < below_identity), uniform < below_z
-    return paulis.pack(np.stack([z, x], axis=1))
+
+def readout_transitions(of_z: ArrayLike, of_x: ArrayLike) -> np.ndarray:
+    """From each outcome 2z + x to each other, where the last axis of the rates is (0 read as 1, 1 read as 0)."""
+    z, x = (np.eye(2) + np.asarray(rates)[..., None] * np.array([[-1, 1], [1, -1]]) for rates in (of_z, of_x))
+    return np.einsum("...ab,...cd->...acbd", z, x).reshape(*z.shape[:-2], 4, 4)
+
+
+def as_errors(transitions: np.ndarray, num_qubits: int) -> np.ndarray:
+    """Transitions from o to o′, for all qubits or for each, as the chances of o ⊕ o′."""
+    return np.broadcast_to(transitions, (num_qubits, 4, 4))[:, np.arange(4)[:, None], _SUMS]
+
+
+def _pauli_transitions(channel: ArrayLike) -> np.ndarray:
+    x, y, z = np.asarray(channel).T
+    return np.stack([1 - x - y - z, x, z, y], axis=-1)[..., _SUMS]
 
 
 def _probabilities(values: ArrayLike, name: str) -> np.ndarray:
