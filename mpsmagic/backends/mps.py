@@ -1,31 +1,63 @@
-"""The simulator: perfect sampling of matrix product states."""
+"""The simulator: perfect sampling of matrix product states, with or without noise in the gates."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from qiskit import QuantumCircuit
 
 from mpsmagic import seeds
 from mpsmagic.arguments import one_of
 from mpsmagic.backends.protocol import Plan, Request
+from mpsmagic.errors import InputError
+from mpsmagic.faults.models import Depolarizing, Model
+from mpsmagic.faults.own_noise import without_noise
+from mpsmagic.faults.qiskit_models import QiskitModel
+from mpsmagic.faults.sampler import GateNoise
 from mpsmagic.samples import BellSamples
 from mpsmagic.sampling.bell import PRECISIONS, sampler_for
 from mpsmagic.states import State, prepare
 from mpsmagic.states.preparation import check_form
 
+# The last noise that each state was run with, for as long as the state lives.
+_kept_noise: WeakKeyDictionary[State, tuple[object, GateNoise]] = WeakKeyDictionary()
+
+
+class _Copy(NamedTuple):
+    source: QuantumCircuit | State
+    state: State  # without noise
+    has_own_noise: bool
+
 
 class MpsEngine:
-    def __init__(self, *, frame: bool | str = "auto", max_bond: int | None = None, precision: str = "double") -> None:
+    def __init__(
+        self,
+        *,
+        frame: bool | str = "auto",
+        max_bond: int | None = None,
+        precision: str = "double",
+        gate_noise: Any = None,
+        noise_model: Any = None,
+    ) -> None:
         check_form(frame, max_bond)
         self._frame, self._max_bond = frame, max_bond and int(max_bond)
         self._precision = one_of(precision, "precision", PRECISIONS)
+        if gate_noise is not None and noise_model is not None:
+            raise InputError("Give `gate_noise` or `noise_model`, not both.")
+        self._model: Model = (
+            Depolarizing(0 if gate_noise is None else gate_noise) if noise_model is None else QiskitModel(noise_model)
+        )
         self._settings = {"name": "mps", "frame": frame, "max_bond": self._max_bond, "precision": precision}
+        self._settings |= self._model.settings
 
     def run(self, requests: Sequence[Request]) -> list[BellSamples]:
+        self._check(requests)
         # Requests that share a source mostly follow each other, and older states are let go.
-        recent: dict[tuple[int, bool | str], State] = {}
+        recent: dict[tuple[int, bool | str], _Copy] = {}
 
-        def prepared(source: Any, frame: bool | str) -> State:
+        def prepared(source: Any, frame: bool | str) -> _Copy:
             key = id(source), frame
-            recent[key] = recent.pop(key) if key in recent else prepare(source, frame=frame, max_bond=self._max_bond)
+            recent[key] = recent.pop(key) if key in recent else self._prepared(source, frame)
             if len(recent) > 4:
                 del recent[next(iter(recent))]
             return recent[key]
@@ -34,18 +66,61 @@ class MpsEngine:
         for request in requests:
             # Truncated cores in two different frames cannot be brought into one within `max_bond`.
             frame = False if request.other is not None and self._max_bond else self._frame
-            state = prepared(request.state, frame)
-            frame = False if state.clifford is None else frame
-            other = None if request.other is None else prepared(request.other, frame)
-            seed = seeds.resolve(request.seed)
-            words = sampler_for(state, other, self._precision).sample(request.shots, seed)
-            weight = max(state.discarded_weight, other.discarded_weight if other else 0)
-            metadata = {"backend": self._settings, "seed": seed, "bond": state.bond, "discarded_weight": weight}
-            if weight:
-                metadata["infidelity"] = max(state.infidelity, other.infidelity if other else 0)
-            results.append(BellSamples(words, state.num_qubits, metadata))
+            copies = [prepared(request.state, frame)]
+            if request.other is not None:
+                copies.append(prepared(request.other, False if copies[0].state.clifford is None else frame))
+            results.append(self._sample(copies, request.shots, seeds.resolve(request.seed)))
         return results
 
     def plan(self, requests: Sequence[Request]) -> Plan:
+        self._check(requests)
         width = max((2 * request.state.num_qubits for request in requests), default=0)
         return Plan(backend=self._settings, width=width, jobs=len(requests), shots=sum(r.shots for r in requests))
+
+    def _check(self, requests: Sequence[Request]) -> None:
+        for request in requests if self._model.settings else ():
+            for source in (request.state, request.other):
+                if source is not None:
+                    _circuit(source)
+
+    def _prepared(self, source: QuantumCircuit | State, frame: bool | str) -> _Copy:
+        ideal = without_noise(source)
+        return _Copy(source, prepare(ideal, frame=frame, max_bond=self._max_bond), ideal is not source)
+
+    def _sample(self, copies: list[_Copy], shots: int, seed: int) -> BellSamples:
+        state, other = copies[0].state, copies[1].state if copies[1:] else None
+        is_noisy = self._model.settings or any(copy.has_own_noise for copy in copies)
+        noise = self._gate_noise(copies) if is_noisy else None
+        words = sampler_for(state, other, self._precision).sample(shots, seed)
+        truncated: list[Any] = [copy.state for copy in copies]
+        if noise is not None:
+            noise.apply(words, seed)
+            truncated += [noise.replay.form] if noise.replay else []
+        weight = max(each.discarded_weight for each in truncated)
+        metadata = {"backend": self._settings, "seed": seed, "bond": state.bond, "discarded_weight": weight}
+        if weight:
+            metadata["infidelity"] = max(each.infidelity for each in truncated)
+        return BellSamples(words, state.num_qubits, metadata)
+
+    def _gate_noise(self, copies: list[_Copy]) -> GateNoise:
+        states = [copy.state for copy in copies]
+        # A state that came truncated has faulty relatives that need it too.
+        max_bond = self._max_bond or max((each.bond for each in states if each.discarded_weight), default=None)
+        key = self._model.settings, max_bond
+        if len(copies) == 1 and (kept := _kept_noise.get(states[0])) and kept[0] == key:
+            return kept[1]
+        has_frame = all(each.clifford is not None for each in states)
+        noise = GateNoise([_circuit(copy.source) for copy in copies], self._model, has_frame, max_bond)
+        if len(copies) == 1:
+            _kept_noise[states[0]] = key, noise
+        return noise
+
+
+def _circuit(source: QuantumCircuit | State) -> QuantumCircuit:
+    circuit = source.circuit if isinstance(source, State) else source
+    if circuit is None:
+        raise InputError(
+            "Gate noise needs gates, and this state has no circuit. Pass a circuit, or use noise on the shots: "
+            "`local_depolarizing`, `pauli` or `readout`."
+        )
+    return circuit
