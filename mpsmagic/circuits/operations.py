@@ -128,7 +128,7 @@ class _Flattener:
             self.add_circuit(definition, qubits, depth + 1)
         elif name == "measure":
             self._measured.update(qubits)
-        elif name != "reset" and name not in _IDLE:
+        elif name != "reset" and name not in _IDLE and not _is_saving(operation):
             self._add(Unitary(_matrix(operation)), qubits, name)
 
     def _add_control_flow(self, operation: ControlFlowOp, qubits: tuple[int, ...], depth: int) -> None:
@@ -180,6 +180,11 @@ def _angles(params: Sequence[Any], name: str) -> tuple[float, ...]:
     if angles and not abs(sum(angles)) < np.inf:
         raise InputError(f"The instruction '{name}' has an angle that is not finite: {angles}.")
     return angles
+
+
+def _is_saving(operation: Any) -> bool:
+    """Whether this is one of Aer's save_* instructions, which only look at the state."""
+    return operation.name.startswith("save_") and type(operation).__module__.startswith("qiskit_aer.")
 
 
 def _holds_amplitudes(operation: Any) -> bool:

@@ -1,6 +1,8 @@
 """Perfect Bell sampling of two copies: the core's sites, then the frame."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,10 +10,14 @@ import numpy as np
 from mpsmagic import paulis, seeds
 from mpsmagic.console.progress import Progress
 from mpsmagic.kernels.frame_map import FrameMap
+from mpsmagic.sampling import dense, entangled
+from mpsmagic.sampling.dense import DenseSampler
 from mpsmagic.sampling.entangled import BATCH, EntangledSampler
 from mpsmagic.sampling.unentangled import UnentangledSampler
+from mpsmagic.simulation.amplitudes import most_qubits
+from mpsmagic.simulation.core import Core, Groups
 from mpsmagic.simulation.reframing import in_common_frame
-from mpsmagic.simulation.state import State
+from mpsmagic.simulation.state import State, core_of
 from mpsmagic.threads import in_parallel, slices, thread_count
 
 PRECISIONS = {"double": (np.float64, np.complex128), "single": (np.float32, np.complex64)}
@@ -19,28 +25,32 @@ _CHUNK_NANOSECONDS = (5e5, 5e7)  # worth a thread, and short enough for Ctrl-C
 _CHUNK_BYTES = 2**19
 _FEWEST_SHOTS_FOR_TABLES = 2048
 
+_Part = UnentangledSampler | EntangledSampler | DenseSampler
+
 
 class BellSampler:
     def __init__(self, state: State, other: State | None = None, precision: str = "double") -> None:
         a, b = (state, state) if other is None else in_common_frame(state, other)
-        is_complex = any(np.iscomplexobj(copy.tensors[0]) for copy in (a, b))
-        is_alone = [first.size == second.size == 2 for first, second in zip(a.tensors, b.tensors, strict=True)]
-        self._parts: list[UnentangledSampler | EntangledSampler] = []
-        if sites := [site for site, alone in enumerate(is_alone) if alone]:
-            self._parts.append(UnentangledSampler(a, b, sites))
-        if sites := [site for site, alone in enumerate(is_alone) if not alone]:
-            self._parts.append(EntangledSampler(a, b, sites, PRECISIONS[precision][is_complex]))
+        first = core_of(a)
+        second = first if a is b else core_of(b)
+        dtype = PRECISIONS[precision][any(np.iscomplexobj(core.tensors[0]) for core in (first, second))]
+        groups = _joint_pieces(first, second)
+        self._parts: list[tuple[_Part, int]] = []  # each with the number of its random stream
+        if alone := [sites[0] for sites in groups if len(sites) == 1]:
+            self._parts.append((UnentangledSampler(first, second, alone), 0))
+        parts = _entangled_parts(first, second, [sites for sites in groups if len(sites) > 1], dtype)
+        self._parts += [(part, int(bool(alone))) for part in parts]
         self._frame = None if a.clifford is None else FrameMap(a.clifford)
         self._word_count = paulis.word_count(a.num_qubits)
 
     def sample(self, shots: int, seed: int) -> np.ndarray:
         """Packed shots. Each depends on the seed and on its own number only."""
         words = np.zeros((shots, 2, self._word_count), np.uint64)
-        keys = seeds.generator(seed, "bell").integers(2**63, size=len(self._parts)).tolist()
+        keys = seeds.generator(seed, "bell").integers(2**63, size=2).tolist()
 
         def fill(chunk: slice) -> int:
-            for part, key in zip(self._parts, keys, strict=True):
-                part.fill(words[chunk], chunk.start, key)
+            for part, stream in self._parts:
+                part.fill(words[chunk], chunk.start, keys[stream])
             if self._frame is not None:
                 self._frame.apply(words[chunk])
             return chunk.stop - chunk.start
@@ -51,11 +61,42 @@ class BellSampler:
         return words
 
     def _chunk_size(self, shots: int) -> int:
-        cost = sum(part.nanoseconds_per_shot for part in (*self._parts, self._frame) if part is not None)
+        cost = sum(part.nanoseconds_per_shot for part, _ in self._parts)
+        cost += 0 if self._frame is None else self._frame.nanoseconds_per_shot
         shortest, longest = (time / cost for time in _CHUNK_NANOSECONDS)
         in_cache = max(_CHUNK_BYTES // (16 * self._word_count), _FEWEST_SHOTS_FOR_TABLES)
         size = min(max(shots / (8 * thread_count()), shortest), longest, in_cache)
         return int(size) if size < BATCH / 2 else BATCH * math.ceil(size / BATCH)
+
+
+def _joint_pieces(a: Core, b: Core) -> list[tuple[int, ...]]:
+    """The smallest groups of sites that are whole pieces of both cores."""
+    if a is b:
+        return a.pieces
+    groups = Groups()
+    for sites in (*a.pieces, *b.pieces):
+        groups.join(sites)
+    return groups.listed()
+
+
+def _entangled_parts(a: Core, b: Core, groups: list[tuple[int, ...]], dtype: Any) -> Iterator[_Part]:
+    """Each group is sampled as a vector or as tensors, whichever is faster. Both give the same shots."""
+    total, turn, widest = sum(map(len, groups)), 0, most_qubits()
+    cores_a, cores_b, sites, turns = list[Core](), list[Core](), list[int](), list[int]()
+    for group in groups:
+        first, width = a.on(group), len(group)
+        second = first if a is b else b.on(group)
+        on_tensors = entangled.nanoseconds_per_shot(first.bonds, second.bonds)
+        if width <= widest and dense.nanoseconds_per_shot(width, a is b) < on_tensors:
+            yield DenseSampler(first, second, group, (turn, total), dtype)
+        else:
+            cores_a.append(first)
+            cores_b.append(second)
+            sites += group
+            turns += range(turn, turn + width)
+        turn += width
+    if sites:
+        yield EntangledSampler(cores_a, cores_a if a is b else cores_b, sites, (turns, total), dtype)
 
 
 _samplers: WeakKeyDictionary[State, dict[str, BellSampler]] = WeakKeyDictionary()

@@ -6,6 +6,7 @@ Bravyi, Gosset and Liu, PRL 128, 220503). Only the chosen L' is formed, at χ³.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from mpsmagic.kernels.products import multiply
 from mpsmagic.kernels.rows import copy_scaled, dot, weighted_norm
 from mpsmagic.kernels.simd import aligned_zeros, at, row_stride
 from mpsmagic.kernels.transfer import DISTINCT, SYMMETRIC, Matrices, Step, Transfer, advance, matrix_at, step_at
-from mpsmagic.simulation.state import State
+from mpsmagic.simulation.core import Core
 
 BATCH = 8  # shots that pass a site together, while its matrices are in the cache
 
@@ -29,33 +30,44 @@ class _Copy(NamedTuple):
     starts: np.ndarray  # of each site's vectors in a batch's store
 
     @classmethod
-    def build(cls, state: State, sites: Sequence[int], dtype: Any) -> "_Copy":
-        tensors = [state.tensors[site] for site in sites]
+    def build(cls, tensors: Sequence[np.ndarray], schmidt: Sequence[np.ndarray], dtype: Any) -> "_Copy":
         padded = [np.pad(t, [(0, row_stride(len(t), dtype) - len(t)), (0, 0), (0, 0)]) for t in tensors]
         matrices = Matrices.pack([t.T.reshape(1, t.shape[2], -1) for t in padded], dtype)
         in_both_parts = 1 + 1j if np.dtype(dtype).kind == "c" else 1
-        weights = Matrices.pack([in_both_parts * state.schmidt[site][None, None] ** 2 for site in sites], dtype)
+        weights = Matrices.pack([in_both_parts * values[None, None] ** 2 for values in schmidt], dtype)
         return cls(matrices, weights, np.array([*map(len, tensors), 1]), np.cumsum([0, *matrices.strides]) * BATCH)
 
 
+def nanoseconds_per_shot(bonds_a: Sequence[int], bonds_b: Sequence[int]) -> float:
+    a, b = (np.array([min(bond, 2**40) for bond in bonds], float) for bonds in (bonds_a, bonds_b))
+    return float((50 + 0.2 * a * b * (a + b)).sum())
+
+
 class EntangledSampler:
-    def __init__(self, a: State, b: State, sites: Sequence[int], dtype: Any) -> None:
-        self._sites, self._dtype = np.array(sites), dtype
-        tensors_a, tensors_b = ([state.tensors[site] for site in sites] for state in (a, b))
-        self._transfer = Transfer.build(tensors_a, tensors_b, SYMMETRIC if a is b else DISTINCT, dtype)
-        self._a = _Copy.build(a, sites, dtype)
-        self._b = self._a if a is b else _Copy.build(b, sites, dtype)
-        bonds = np.maximum(self._a.bonds, self._b.bonds)
-        self.nanoseconds_per_shot = float((50 + 0.4 * bonds**3).sum())
+    def __init__(
+        self, a: Sequence[Core], b: Sequence[Core], sites: Sequence[int], turns: tuple[Sequence[int], int], dtype: Any
+    ) -> None:
+        """Of some cores side by side. `turns` has each site's place among all the entangled ones, and their number."""
+        self._sites, self._turns, self._dtype = np.array(sites), (np.array(turns[0]), turns[1]), dtype
+        first, second = (_side_by_side(cores) for cores in (a, b))
+        self._transfer = Transfer.build(first[0], second[0], SYMMETRIC if a is b else DISTINCT, dtype)
+        self._a = _Copy.build(*first, dtype)
+        self._b = self._a if a is b else _Copy.build(*second, dtype)
+        self.nanoseconds_per_shot = nanoseconds_per_shot(self._a.bonds.tolist(), self._b.bonds.tolist())
 
     def fill(self, words: np.ndarray, first_shot: int, key: int) -> None:
         """Set these sites' bits in packed shots, which are numbered from `first_shot`."""
         sizes = (self._a.starts[-1], self._b.starts[-1], 2 * BATCH * self._transfer.room)
         stores = (aligned_zeros(size, self._dtype) for size in sizes)
         x_bits = np.zeros((len(self._sites), BATCH), np.int64)
-        coins = _Coins(key, 3 * len(self._sites), np.ones((2, BATCH)), np.zeros(BATCH, np.int64), np.ones(BATCH))
+        coins = _Coins(key, *self._turns, np.ones((2, BATCH)), np.zeros(BATCH, np.int64), np.ones(BATCH))
         signs = np.ones(BATCH, np.int64)
         _sample(self._transfer, self._a, self._b, self._sites, words, first_shot, coins, x_bits, signs, *stores)
+
+
+def _side_by_side(cores: Sequence[Core]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    tensors, schmidt = zip(*(core.as_mps() for core in cores), strict=True)
+    return [*chain(*tensors)], [*chain(*schmidt)]
 
 
 class _Stored(NamedTuple):
@@ -70,7 +82,8 @@ class _Coins(NamedTuple):
     """One weighted coin for each shot of a batch."""
 
     key: int
-    tosses_per_shot: int  # three a site: one for each bit string and one for z
+    turns: np.ndarray  # of each site among all the entangled ones, those of vectors too
+    total: int  # a shot tosses three times as many: for each bit string, and for z
     weights: np.ndarray  # of 0 and of 1
     bits: np.ndarray
     scales: np.ndarray  # 1/√weight of each bit that came up
@@ -94,10 +107,10 @@ def _sample(
     count, room = len(sites), transfer.room
     scratch = at(work, BATCH * room)
     for start in range(0, len(words), BATCH):
-        batch, first_toss = min(BATCH, len(words) - start), coins.tosses_per_shot * (first_shot + start)
+        batch, first_toss = min(BATCH, len(words) - start), 3 * coins.total * (first_shot + start)
         x_bits[:] = 0
         _draw_bit_strings(a, store_a, scratch, x_bits, coins, first_toss)
-        _draw_bit_strings(b, store_b, scratch, x_bits, coins, first_toss + count)
+        _draw_bit_strings(b, store_b, scratch, x_bits, coins, first_toss + coins.total)
         for shot in range(batch):
             work[shot * room], signs[shot] = 1, 1
         for k in range(count):
@@ -106,7 +119,7 @@ def _sample(
             for shot in range(batch):
                 weights = _z_weights(step, at(work, shot * room), u, v, shot, x[shot], scratch)
                 coins.weights[0, shot], coins.weights[1, shot] = weights
-            _toss(coins, first_toss + 2 * count + k)
+            _toss(coins, first_toss + 2 * coins.total + coins.turns[k])
             word, bit = sites[k] >> 6, np.uint64(sites[k] & 63)
             for shot in range(batch):
                 environment, outcome = at(work, shot * room), 2 * coins.bits[shot] + x[shot]
@@ -119,7 +132,7 @@ def _sample(
 def _toss(coins: _Coins, first_toss: int) -> None:
     for shot in range(len(coins.bits)):
         zero, one = coins.weights[0, shot], coins.weights[1, shot]
-        bit = random_uniform(coins.key, first_toss + coins.tosses_per_shot * shot) * (zero + one) >= zero
+        bit = random_uniform(coins.key, first_toss + 3 * coins.total * shot) * (zero + one) >= zero
         coins.bits[shot], coins.scales[shot] = bit, 1 / np.sqrt(one if bit else zero)
 
 
@@ -149,7 +162,7 @@ def _draw_bit_strings(
         for shot in range(BATCH):
             for bit in range(2):
                 coins.weights[bit, shot] = weighted_norm(_vector(grown, shot, bit), weights, length)
-        _toss(coins, first_toss + k)
+        _toss(coins, first_toss + coins.turns[k])
         for shot in range(BATCH):
             x_bits[k, shot] ^= coins.bits[shot]
             copy_scaled(_vector(grown, shot, coins.bits[shot]), at(vectors, shot * length), coins.scales[shot], length)

@@ -6,16 +6,16 @@ import numpy as np
 
 from mpsmagic import paulis
 from mpsmagic.kernels.compiling import kernel, random_uniform, random_word
-from mpsmagic.simulation.state import State
+from mpsmagic.simulation.core import Core
 
 
 class UnentangledSampler:
-    def __init__(self, a: State, b: State, sites: Sequence[int]) -> None:
-        first, second = (np.array([state.tensors[site].ravel() for site in sites]) for state in (a, b))
+    def __init__(self, a: Core, b: Core, sites: Sequence[int]) -> None:
+        first, second = (np.array([core.tensors[site] for site in sites]).reshape(-1, 2) for core in (a, b))
         probabilities = np.abs(np.einsum("ks,rst,kt->kr", first, paulis.REAL_MATRICES, second)) ** 2
         # Two copies of |0⟩ give x = 0 and a fair z, so 64 such sites take one random word.
         is_zero = (first[:, 1] == 0) & (second[:, 1] == 0)
-        self._zero_mask = paulis.pack(np.isin(np.arange(a.num_qubits), np.array(sites)[is_zero]))
+        self._zero_mask = paulis.pack(np.bincount(np.array(sites)[is_zero], minlength=len(a.tensors)))
         self._sites = np.array(sites)[~is_zero]
         cumulative = np.cumsum(np.where(probabilities > 1e-24, probabilities, 0)[~is_zero], axis=1)
         self._thresholds = cumulative / cumulative[:, -1:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import stim
@@ -10,34 +11,59 @@ from mpsmagic.circuits.cliffords import TableauGate
 from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
 from mpsmagic.circuits.rotations import qiskit_gate
 from mpsmagic.simulation import mpo
+from mpsmagic.simulation.amplitudes import FEWEST_QUBITS, Vector
 from mpsmagic.simulation.chain import Chain
+
+
+class Built(NamedTuple):
+    """What a builder ends with. The chain has |0⟩ on the sites of the vectors."""
+
+    chain: Chain
+    frame: stim.Tableau | None
+    vectors: Sequence[Vector] = ()
 
 
 class PlainBuilder:
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
 
-    def run(self, operations: Iterable[Operation]) -> Iterator[int]:
-        """Apply the operations, pausing after each step with the number of them that it completed."""
-        for action, qubits in operations:
-            if isinstance(action, stim.Tableau):
-                gates = flatten(TableauGate(action).definition)
-                for gate, places in gates:
-                    apply(self.chain, gate, [qubits[place] for place in places])
-                    yield 0
-            else:
+    def run(self, operations: Iterable[Operation]) -> Iterator[float]:
+        """Apply the operations, pausing after each step with the number of them completed."""
+        for completed, operation in enumerate(operations):
+            if foresee(self.chain, *operation):
+                yield completed
+            for action, qubits in without_tableaus([operation]):
                 apply(self.chain, action, qubits)
-            yield 1
+                yield completed
 
-    def finish(self) -> tuple[Chain, stim.Tableau | None]:
+    def finish(self) -> Built:
         self.chain.settle()
-        return self.chain, None
+        return Built(self.chain, None)
+
+
+def without_tableaus(operations: Iterable[Operation]) -> Iterator[Operation]:
+    for action, qubits in operations:
+        if isinstance(action, stim.Tableau):
+            for gate, places in flatten(TableauGate(action).definition):
+                yield gate, tuple(qubits[place] for place in places)
+        else:
+            yield action, qubits
+
+
+def foresee(chain: Chain, action: Action, sites: Sequence[int]) -> bool:
+    """Count a wide load before it is applied, because a race cannot stop it half way. Says whether it is one."""
+    if not isinstance(action, Load) or len(sites) < FEWEST_QUBITS:
+        return False
+    bond = 2 ** (len(sites) // 2)
+    chain.work += len(action.vector) * bond
+    chain.largest_bond = max(chain.largest_bond, bond)
+    return True
 
 
 def apply(chain: Chain, action: Action, sites: Sequence[int]) -> None:
     """Apply any action but a tableau to the given sites."""
     if isinstance(action, Standard):
-        _apply_matrix(chain, _standard_matrix(action), sites)
+        _apply_matrix(chain, standard_matrix(action), sites)
     elif isinstance(action, Unitary):
         _apply_matrix(chain, action.matrix, sites)
     elif isinstance(action, Load):
@@ -61,7 +87,7 @@ def _apply_matrix(chain: Chain, matrix: np.ndarray, sites: Sequence[int]) -> Non
 
 
 @lru_cache(maxsize=4096)
-def _standard_matrix(gate: Standard) -> np.ndarray:
+def standard_matrix(gate: Standard) -> np.ndarray:
     return _real_if_possible(qiskit_gate(gate).to_matrix())
 
 

@@ -1,78 +1,106 @@
-"""Running a circuit with a frame, without one, or whichever proves cheaper."""
+"""Running a circuit with a frame or without, on tensors or on vectors: whichever proves cheapest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import stim
 from qiskit import QuantumCircuit
 
-from mpsmagic.circuits.operations import Operation, flatten
+from mpsmagic.circuits.operations import Load, Operation, flatten
 from mpsmagic.circuits.ordering import central_light_cone_first
 from mpsmagic.console.progress import Progress
 from mpsmagic.errors import LimitError
+from mpsmagic.simulation.amplitudes import FEWEST_QUBITS, SMALL_BOND, check_fits
 from mpsmagic.simulation.chain import Chain
+from mpsmagic.simulation.core import Core
 from mpsmagic.simulation.frame import FrameBuilder
-from mpsmagic.simulation.plain import PlainBuilder
+from mpsmagic.simulation.plain import Built, PlainBuilder
+from mpsmagic.simulation.pull_back import PullBack
+from mpsmagic.simulation.vector_builder import VectorBuilder
 from mpsmagic.threads import single_threaded_blas
 
 # In a race the frame gets a quarter of the work. Where it wins, it usually wins by far more.
 _FRAME_HANDICAP = 3
 
-Builder = FrameBuilder | PlainBuilder
+Builder = FrameBuilder | PlainBuilder | VectorBuilder
 
 
-@dataclass
+@dataclass(eq=False)
 class _Attempt:
     builder: Builder
-    steps: Iterator[int]
-    completed: int = 0
+    steps: Iterator[float]
 
     def priority(self) -> int:
         chain = self.builder.chain
-        if isinstance(self.builder, PlainBuilder):
+        if not isinstance(self.builder, FrameBuilder):
             return chain.work
         # No form samples faster than a product core, so the frame runs alone while it has one.
         return -1 if chain.largest_bond == 1 else _FRAME_HANDICAP * chain.work
 
 
-def simulate(
-    circuit: QuantumCircuit, *, frame: bool | str, max_bond: int | None, tolerance: float
-) -> tuple[Chain, stim.Tableau | None]:
+def simulate(circuit: QuantumCircuit, *, frame: bool | str, max_bond: int | None, tolerance: float) -> Built:
     """The core and the frame of the circuit's output."""
-    operations = flatten(circuit)
-    if max_bond is None:
-        operations = central_light_cone_first(operations, circuit.num_qubits)
-    builders: list[Builder] = []
+    operations, size = flatten(circuit), circuit.num_qubits
+
+    def ordered(product_first: Chain | None = None) -> Iterator[Operation]:
+        """The order is worked out only when it matters: a product core is in no danger of the bond limit."""
+        remaining = iter(operations)
+        if product_first is not None:
+            for operation in remaining:
+                yield operation
+                if product_first.largest_bond > 1:
+                    break
+        yield from remaining if max_bond else central_light_cone_first([*remaining], size)
+
+    def on_vectors() -> Iterator[_Attempt]:
+        for has_frame in (True, False) if size >= FEWEST_QUBITS else ():
+            if frame in (has_frame, "auto"):
+                builder = VectorBuilder(size, max_bond, PullBack(size, tolerance) if has_frame else None)
+                yield _Attempt(builder, builder.run(operations))
+
+    on_tensors = []
     if frame is not False:
-        builders.append(FrameBuilder(circuit.num_qubits, max_bond, tolerance))
+        framed = FrameBuilder(size, max_bond, tolerance)
+        on_tensors.append(_Attempt(framed, framed.run(ordered(framed.chain))))
     if frame is not True:
-        builders.append(PlainBuilder(Chain(circuit.num_qubits, max_bond)))
-    return race(builders, operations).finish()
+        plain = PlainBuilder(Chain(size, max_bond))
+        on_tensors.append(_Attempt(plain, plain.run(ordered())))
+    return _race(on_tensors, on_vectors(), len(operations)).finish()
 
 
-def under_clifford(tensors: Sequence[np.ndarray], clifford: stim.Tableau, max_bond: int | None) -> Chain:
-    """The MPS with a Clifford applied to it, gate by gate."""
-    builder = PlainBuilder(Chain.from_tensors(tensors, max_bond))
-    return race([builder], [(clifford, tuple(range(len(tensors))))]).finish()[0]
+def under_clifford(core: Core, clifford: stim.Tableau, max_bond: int | None) -> Built:
+    """The core with a Clifford applied to it, gate by gate."""
+    size = len(core.tensors)
+    last: Operation = (clifford, tuple(range(size)))
+
+    def from_amplitudes(builder: VectorBuilder) -> Iterator[float]:
+        check_fits([*map(len, core.pieces)])
+        yield from builder.run([*((Load(values), sites) for sites, values in core.as_vectors()), last])
+
+    plain, vectors = PlainBuilder(Chain.from_tensors(core.tensors, max_bond)), VectorBuilder(size, max_bond)
+    on_tensors = _Attempt(plain, plain.run([*((Load(values), sites) for sites, values in core.vectors), last]))
+    on_vectors = [_Attempt(vectors, from_amplitudes(vectors))] if size >= FEWEST_QUBITS else []
+    return _race([on_tensors], iter(on_vectors), len(core.pieces) + 1).finish()
 
 
-def race(builders: list[Builder], operations: list[Operation]) -> Builder:
+def _race(running: list[_Attempt], reserves: Iterator[_Attempt], total: int) -> Builder:
     """The first builder to finish exactly, or else the one that discards least.
 
-    Work is counted, not timed, so that the choice is the same on every run.
+    The reserves join once no MPS has a small bond. Work is counted, not timed, so that the choice is the same on
+    every run.
     """
-    running = [_Attempt(builder, builder.run(operations)) for builder in builders]
-    truncated, shown = list[Builder](), 0
-    with single_threaded_blas(), Progress("Preparing", len(operations)) as progress:
+    truncated, refusals, shown = list[Builder](), dict[bool, LimitError](), 0.0
+    with single_threaded_blas(), Progress("Preparing", total) as progress:
         while running:
             attempt = min(running, key=_Attempt.priority) if len(running) > 1 else running[0]
             try:
-                attempt.completed += next(attempt.steps)
-            except LimitError:
+                completed = next(attempt.steps)
+                if completed > shown:
+                    progress.advance(completed - shown)
+                    shown = completed
+            except LimitError as refusal:
                 running.remove(attempt)
-                if not running and not truncated:
-                    raise
+                refusals[isinstance(attempt.builder, VectorBuilder)] = refusal
             except StopIteration:
                 if not attempt.builder.chain.discarded_weight:
                     return attempt.builder
@@ -81,7 +109,8 @@ def race(builders: list[Builder], operations: list[Operation]) -> Builder:
             if truncated:
                 best = min(builder.chain.discarded_weight for builder in truncated)
                 running = [other for other in running if other.builder.chain.discarded_weight < best]
-            if attempt.completed > shown:
-                progress.advance(attempt.completed - shown)
-                shown = attempt.completed
+            if not running or min(other.builder.chain.largest_bond for other in running) > SMALL_BOND:
+                running += reserves
+    if not truncated:
+        raise LimitError(" A vector is no way out. ".join(str(refusals[key]) for key in sorted(refusals)))
     return min(truncated, key=lambda builder: builder.chain.discarded_weight)

@@ -3,8 +3,7 @@
 import stim
 
 from mpsmagic.errors import InputError, LimitError
-from mpsmagic.simulation.race import under_clifford
-from mpsmagic.simulation.state import State, with_core, without_frame
+from mpsmagic.simulation.state import State, in_frame, without_frame
 
 
 def in_common_frame(first: State, second: State) -> tuple[State, State]:
@@ -16,7 +15,7 @@ def in_common_frame(first: State, second: State) -> tuple[State, State]:
         difference = second.clifford.then(first.clifford.inverse())
         if _is_sparse(difference):
             try:
-                return first, _in_frame(second, first.clifford)
+                return first, in_frame(second, first.clifford)
             except LimitError:
                 pass
     return without_frame(first), without_frame(second)
@@ -31,7 +30,3 @@ def _is_sparse(tableau: stim.Tableau) -> bool:
     """Whether the Clifford is about as simple as a few permutations and controlled Paulis."""
     size = len(tableau)
     return sum(tableau.x_output(k).weight + tableau.z_output(k).weight for k in range(size)) <= 8 * size
-
-
-def _in_frame(state: State, frame: stim.Tableau) -> State:
-    return with_core(state, under_clifford(state.tensors, state.frame.then(frame.inverse()), None), frame)

@@ -1,9 +1,8 @@
-"""`State`: a Clifford frame applied to a matrix product state."""
+"""`State`: a Clifford frame applied to a core of tensors and vectors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,7 +13,10 @@ from mpsmagic import limits
 from mpsmagic.arguments import whole
 from mpsmagic.files import PathLike
 from mpsmagic.simulation import state_file
+from mpsmagic.simulation.amplitudes import Vector, reversed_sites
 from mpsmagic.simulation.chain import Chain
+from mpsmagic.simulation.core import Core, Deferred
+from mpsmagic.simulation.plain import Built
 from mpsmagic.simulation.quimb_bridge import quimb_tensor
 from mpsmagic.simulation.race import simulate, under_clifford
 
@@ -26,6 +28,9 @@ if TYPE_CHECKING:
 class State:
     """The state `frame · core`, made by `prepare`. The core alone is not the state; `to_mps()` is.
 
+    A highly entangled factor of the core is held as a vector. Its tensors and Schmidt values are then worked out
+    when they are first read.
+
     Attributes:
         tensors: the core's right-canonical (left, physical, right) arrays, in the Schmidt basis.
         schmidt: the Schmidt values to the left of each site of the core.
@@ -36,8 +41,8 @@ class State:
         infidelity: a cautious estimate of 1 − |⟨ψ|ψ without truncation⟩|², at least the discarded weight.
     """
 
-    tensors: tuple[np.ndarray, ...]
-    schmidt: tuple[np.ndarray, ...]
+    tensors: Sequence[np.ndarray]
+    schmidt: Sequence[np.ndarray]
     clifford: stim.Tableau | None = None
     discarded_weight: float = 0.0
     circuit: QuantumCircuit | None = None
@@ -49,15 +54,9 @@ class State:
 
     @classmethod
     def from_chain(cls, chain: Chain, **fields: Any) -> Self:
-        # Free sites share one array, so each distinct array is converted once.
-        distinct = {id(tensor): tensor for tensor in chain.tensors}
-        is_real = not any(np.iscomplexobj(t) and np.abs(t.imag).max() > 1e-15 for t in distinct.values())
-        for key, tensor in distinct.items():
-            distinct[key] = np.array(tensor.real if is_real else tensor, float if is_real else complex, order="C")
-            distinct[key].flags.writeable = False
-        tensors = tuple(distinct[id(tensor)] for tensor in chain.tensors)
+        core = Core.of_one_dtype(chain.tensors, chain.schmidt)
         losses = {"discarded_weight": chain.discarded_weight, "infidelity": chain.infidelity}
-        return cls(tensors, tuple(chain.schmidt), **losses | fields)
+        return cls(*core.as_mps(), **losses | fields)
 
     @property
     def num_qubits(self) -> int:
@@ -65,8 +64,8 @@ class State:
 
     @property
     def bond(self) -> int:
-        """The largest bond dimension of the core."""
-        return max(map(len, self.tensors))
+        """The largest bond dimension of the core. A vector on k qubits counts as 2^⌊k/2⌋, the most it can need."""
+        return max(core_of(self).bonds)
 
     @property
     def frame(self) -> stim.Tableau:
@@ -84,11 +83,12 @@ class State:
     @cached_property
     def factors(self) -> tuple[slice, ...]:
         """The runs of sites between the core's bonds of size 1."""
-        starts = [site for site, tensor in enumerate(self.tensors) if len(tensor) == 1]
-        return tuple(slice(*ends) for ends in pairwise([*starts, self.num_qubits]))
+        return core_of(self).factors
 
     def factor(self, sites: slice) -> "State":
         """One of the core's `factors`, as a state of its own."""
+        if isinstance(self.tensors, Deferred) and sites in self.factors:
+            return State(*core_of(self).on(range(sites.start, sites.stop)).as_mps())
         return State(self.tensors[sites], self.schmidt[sites])
 
     def to_mps(self, *, max_bond: int | None = None) -> "MatrixProductState":
@@ -98,43 +98,60 @@ class State:
     def to_vector(self) -> np.ndarray:
         """The amplitudes up to a global phase, with qubit 0 as the most significant index."""
         limits.MEMORY_BYTES.check(48 * 2**self.num_qubits, "The memory in bytes for the state vector")
-        vector = np.ones((1, 1))
-        for tensor in without_frame(self).tensors:
-            vector = (vector @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
-        return vector.ravel()
+        return reversed_sites(core_of(without_frame(self)).amplitudes())
 
     def save(self, path: PathLike) -> None:
         """Write the state atomically, without its circuit. `prepare(path)` reads it back."""
-        stored = state_file.Stored(self.tensors, self.clifford, self.discarded_weight, self.infidelity, self.metadata)
-        state_file.write(path, stored)
+        core = core_of(self)
+        stored = state_file.Stored(core.tensors, self.clifford, self.discarded_weight, self.infidelity, self.metadata)
+        state_file.write(path, stored, core.vectors)
 
     def __repr__(self) -> str:
         form = "plain" if self.clifford is None else "with a frame"
-        return f"State(num_qubits={self.num_qubits}, bond={self.bond}, {form})"
+        held = "".join(f", a vector on {len(vector.sites)} qubits" for vector in core_of(self).vectors)
+        return f"State(num_qubits={self.num_qubits}, bond={self.bond}, {form}{held})"
+
+
+def core_of(state: State) -> Core:
+    """The core as it is held. Unlike `state.tensors`, it never factorises a vector."""
+    return state.tensors.core if isinstance(state.tensors, Deferred) else Core(state.tensors, state.schmidt)
+
+
+def from_built(built: Built, **fields: Any) -> State:
+    chain, frame, vectors = built
+    core = Core.of_one_dtype(chain.tensors, chain.schmidt, vectors)
+    return State(*core.as_mps(), frame, chain.discarded_weight, infidelity=chain.infidelity, **fields)
 
 
 def from_circuit(circuit: QuantumCircuit, *, frame: bool | str, max_bond: int | None, tolerance: float) -> State:
-    chain, clifford = simulate(circuit, frame=frame, max_bond=max_bond, tolerance=tolerance)
-    return State.from_chain(chain, clifford=clifford, circuit=circuit.copy(), metadata={"name": circuit.name})
+    built = simulate(circuit, frame=frame, max_bond=max_bond, tolerance=tolerance)
+    return from_built(built, circuit=circuit.copy(), metadata={"name": circuit.name})
 
 
 def truncated(state: State, max_bond: int | None) -> State:
     if max_bond is None or state.bond <= max_bond:
         return state
-    return with_core(state, Chain.from_tensors(state.tensors, max_bond), state.clifford)
+    return with_core(state, Chain.from_tensors(tuple(state.tensors), max_bond), state.clifford)
 
 
 def without_frame(state: State, max_bond: int | None = None) -> State:
     if state.clifford is None:
         return truncated(state, max_bond)
-    if state.circuit is None or state.discarded_weight:
-        return with_core(state, under_clifford(state.tensors, state.clifford, max_bond), None)
+    if state.circuit is None or state.infidelity:
+        return in_frame(state, None, max_bond)
     # The circuit's own gates are local where a synthesised tableau's are not.
     rebuilt = from_circuit(state.circuit, frame=False, max_bond=max_bond, tolerance=0)
     return replace(rebuilt, metadata=state.metadata)
 
 
-def with_core(state: State, chain: Chain, frame: stim.Tableau | None) -> State:
+def in_frame(state: State, frame: stim.Tableau | None, max_bond: int | None = None) -> State:
+    """The same state under another frame, or under none."""
+    difference = state.frame if frame is None else state.frame.then(frame.inverse())
+    chain, _, vectors = under_clifford(core_of(state), difference, max_bond)
+    return with_core(state, chain, frame, vectors)
+
+
+def with_core(state: State, chain: Chain, frame: stim.Tableau | None, vectors: Sequence[Vector] = ()) -> State:
     """The same state, written with another core and frame."""
     chain.inherit(state.discarded_weight, state.infidelity)
-    return State.from_chain(chain, clifford=frame, circuit=state.circuit, metadata=state.metadata)
+    return from_built(Built(chain, frame, vectors), circuit=state.circuit, metadata=state.metadata)

@@ -10,9 +10,10 @@ import stim
 from mpsmagic import files
 from mpsmagic.arguments import probability
 from mpsmagic.errors import InputError
+from mpsmagic.simulation.amplitudes import Vector
 from mpsmagic.version import library_versions
 
-KIND, VERSION = "mpsmagic-state", 1
+KIND, VERSION = "mpsmagic-state", 2  # a state without vectors is written as version 1, which any release reads
 _FRAME_PARTS = ("x2x", "x2z", "z2x", "z2z", "x_signs", "z_signs")
 
 
@@ -24,10 +25,10 @@ class Stored(NamedTuple):
     metadata: Mapping[str, Any]
 
 
-def write(path: files.PathLike, state: Stored) -> None:
+def write(path: files.PathLike, state: Stored, vectors: Sequence[Vector] = ()) -> None:
     header = {
         "format": KIND,
-        "version": VERSION,
+        "version": VERSION if vectors else 1,
         "num_qubits": len(state.tensors),
         "discarded_weight": state.discarded_weight,
         "infidelity": state.infidelity,
@@ -35,9 +36,25 @@ def write(path: files.PathLike, state: Stored) -> None:
         "versions": library_versions(),
     }
     arrays = {f"tensor_{site}": tensor for site, tensor in enumerate(state.tensors)}
+    for number, (sites, values) in enumerate(vectors):
+        arrays |= {f"sites_{number}": np.array(sites), f"vector_{number}": values}
     if state.clifford is not None:
         arrays |= zip(_FRAME_PARTS, state.clifford.to_numpy(bit_packed=True), strict=True)
     files.write_archive(path, header, arrays)
+
+
+def take_vectors(arrays: dict[str, np.ndarray]) -> list[Vector]:
+    """Remove the vectors from the arrays of an archive that has a header, before `parse` reads the rest."""
+    vectors: list[Vector] = []
+    while f"vector_{len(vectors)}" in arrays:
+        values, sites = arrays.pop(f"vector_{len(vectors)}"), arrays.pop(f"sites_{len(vectors)}", np.zeros(0))
+        are_sites = sites.dtype.kind == "i" and sites.ndim == 1 and len(sites) > 0 and (np.diff(sites) > 0).all()
+        if not are_sites or values.shape != (2 ** len(sites),) or values.dtype.kind not in "fc":
+            raise InputError("The file is damaged: a vector does not match its sites.")
+        if not (np.abs(values).max() <= 1 + 1e-9 and abs(np.linalg.norm(values) - 1) <= 1e-9):
+            raise InputError("The file is damaged: a vector's norm is not 1.")
+        vectors.append(Vector(tuple(sites.tolist()), values))
+    return vectors
 
 
 def parse(arrays: dict[str, np.ndarray]) -> Stored:

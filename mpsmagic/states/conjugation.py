@@ -14,7 +14,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from mpsmagic.circuits.instructions import circuit_of
 from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
 from mpsmagic.circuits.rotations import qiskit_gate
-from mpsmagic.simulation.state import State
+from mpsmagic.simulation.state import State, core_of
 from mpsmagic.states.preparation import resolve
 
 _GENERIC_ANGLES = (0.3, 0.7, 1.1, 1.9)
@@ -31,19 +31,15 @@ def conjugate(source: Any) -> QuantumCircuit | State:
 
 
 def _of_state(state: State) -> State:
+    tensors, schmidt = core_of(state).conjugated().as_mps()
     return replace(
         state,
-        tensors=tuple(map(_read_only_conjugate, state.tensors)),
+        tensors=tensors,
+        schmidt=schmidt,
         clifford=None if state.clifford is None else _of_tableau(state.clifford),
         circuit=None if state.circuit is None else _of_circuit(state.circuit),
         metadata={**state.metadata, "name": _name(state.metadata.get("name", "a state"))},
     )
-
-
-def _read_only_conjugate(array: np.ndarray) -> np.ndarray:
-    conjugated = array.conj()
-    conjugated.flags.writeable = False
-    return conjugated
 
 
 def _name(name: str) -> str:
