@@ -1,7 +1,7 @@
 """Running operations on one vector. Gates on few sites are first multiplied together, to save passes over it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -23,15 +23,6 @@ _LEAST_ROOM = 4  # amplitudes in a SIMD vector
 class _Gate(NamedTuple):
     sites: tuple[int, ...]
     matrix: np.ndarray
-
-
-def nanoseconds(operations: Iterable[Operation], width: int) -> float:
-    """Roughly what `Evolution.run` takes on one thread."""
-    passes = sum(
-        0.7 if isinstance(action, Rotation | Load) else 0.0 if len(sites) == 1 else 2 + 0.3 * 2 ** len(sites)
-        for action, sites in operations
-    )
-    return passes * 2**width
 
 
 class Evolution:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from mpsmagic import limits
-from mpsmagic.circuits.operations import Operation
+from mpsmagic.circuits.operations import Load, Operation, Rotation
 from mpsmagic.errors import LimitError
-from mpsmagic.simulation import amplitudes, evolution
+from mpsmagic.simulation import amplitudes
 from mpsmagic.simulation.amplitudes import Vector
 from mpsmagic.simulation.chain import Chain
 from mpsmagic.simulation.core import Groups, most_bonds
@@ -29,6 +29,8 @@ class VectorBuilder:
 
     def run(self, operations: Sequence[Operation]) -> Iterator[float]:
         """Apply the operations, pausing after each step with about the number of them completed."""
+        from mpsmagic.simulation.evolution import Evolution  # loads numba
+
         groups, planned, widest = Groups(), [], amplitudes.most_qubits()
         on_core = without_tableaus if self._pull_back is None else self._pull_back.core_operations
         for action, sites in on_core(operations):
@@ -44,7 +46,7 @@ class VectorBuilder:
         yield 0
         done = 0
         for sites, share in shares.items():
-            vector = evolution.Evolution(sites)
+            vector = Evolution(sites)
             for _ in vector.run(share):
                 done = min(done + 1, len(planned))
                 yield done * len(operations) / len(planned)
@@ -66,7 +68,7 @@ class VectorBuilder:
         bond = 2 ** (max(widths) // 2) if self._pull_back else max(most_bonds(shares, len(self.chain.tensors)))
         if bond > (self.chain.max_bond or bond):
             raise LimitError("A vector cannot be truncated to max_bond.")
-        time = sum(evolution.nanoseconds(share, len(sites)) for sites, share in shares.items())
+        time = sum(_nanoseconds(share, len(sites)) for sites, share in shares.items())
         limits.OPERATIONS.check(time * _OPERATIONS_PER_NANOSECOND, "The number of operations on the vector")
         time += _NANOSECONDS_PER_AMPLITUDE * sum(2**width for width in widths)
         self.chain.work += int(time / _NANOSECONDS_PER_WORK)
@@ -92,6 +94,15 @@ def _cheap_tensors(vector: Vector) -> amplitudes.Train | None:
     if are_neighbours and amplitudes.can_factorise(values) and not amplitudes.is_seen_to_exceed(values, bond):
         return amplitudes.factorised(values, bond)
     return None
+
+
+def _nanoseconds(operations: Iterable[Operation], width: int) -> float:
+    """Roughly, on one thread. A gate on one site is multiplied into a neighbour."""
+    passes = sum(
+        0.7 if isinstance(action, Rotation | Load) else 0.0 if len(sites) == 1 else 2 + 0.3 * 2 ** len(sites)
+        for action, sites in operations
+    )
+    return passes * 2**width
 
 
 def _shared_out(operations: list[Operation], groups: list[tuple[int, ...]]) -> dict[tuple[int, ...], list[Operation]]:

@@ -58,6 +58,7 @@ def generic(size=4):
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")  # from Qiskit's answer
 def test_unusual_instructions(gate, qubits):
     circuit = generic(5)
     circuit.append(gate, qubits)
