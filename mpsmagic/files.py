@@ -106,7 +106,7 @@ def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str
 
 def parse_archive(data: bytes) -> dict[str, np.ndarray]:
     """The arrays of an .npz file."""
-    with _damage_explained(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with damage_explained(".npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         limits.MEMORY_BYTES.check(sum(m.file_size for m in members), "The unpacked size in bytes")
         if not all(member.filename.endswith(".npy") for member in members):
@@ -117,7 +117,7 @@ def parse_archive(data: bytes) -> dict[str, np.ndarray]:
 def parse_array(data: bytes) -> np.ndarray:
     """The array of an .npy file. Its header is checked against the data before anything is allocated."""
     npy, stream = np.lib.format, io.BytesIO(data)
-    with _damage_explained(".npy"):
+    with damage_explained(".npy file"):
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
         shape, _, dtype = read_header(stream)
         if dtype.hasobject:
@@ -128,10 +128,12 @@ def parse_array(data: bytes) -> np.ndarray:
 
 
 @contextmanager
-def _damage_explained(kind: str) -> Iterator[None]:
+def damage_explained(kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong in taking apart a `kind` of input into our own error."""
     try:
         yield
     except MpsMagicError:
         raise
     except Exception as error:  # zipfile, zlib and NumPy's header parser share no base class
-        raise InputError(f"This {kind} file is damaged or cut off ({error}). Copy or save it again.") from None
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(f"This {kind} is damaged or cut off ({reason}). Copy or save it again.") from None

@@ -13,10 +13,10 @@ from mpsmagic import paulis, seeds
 from mpsmagic.arguments import one_of, qubit_set
 from mpsmagic.errors import InputError, warn
 from mpsmagic.files import PathLike
-from mpsmagic.samples import exports, native, twirl_labels
-from mpsmagic.samples.documents import read_object
+from mpsmagic.samples import exports, native, notes, twirl_labels
 from mpsmagic.samples.noise import Noise
-from mpsmagic.samples.wires import Hints, as_bits, to_words
+from mpsmagic.samples.outcomes import as_bits
+from mpsmagic.samples.readers import Hints, read_words
 from mpsmagic.threads import slices
 
 
@@ -74,13 +74,17 @@ class BellSamples:
         num_qubits: int | None = None,
         shots: int | None = None,
         first_wire: str | None = None,
+        result: Any = None,
+        register: Any = None,
+        wires: Any = None,
     ) -> Self:
-        """From counts, a list of shots, a Qiskit result or `BitArray`, or a parsed IonQ or Braket result.
+        """From counts, a list of shots, or another tool's result, as an object or as parsed JSON.
 
         The options are those of `load_samples`.
         """
-        hints = Hints(format, layout, num_qubits, shots, first_wire)
-        return cls(*to_words(read_object(counts, hints), hints))
+        read = read_words(counts, Hints(format, layout, num_qubits, shots, first_wire, result, register, wires))
+        notes.warn_after_reading(*read)
+        return cls(*read)
 
     @classmethod
     def join(cls, *parts: "BellSamples") -> Self:
@@ -101,6 +105,10 @@ class BellSamples:
             for key in ("discarded_weight", "infidelity"):
                 if worst := max(metadata.get(key) or 0 for metadata in each):
                     shared[key] = worst
+            if assumed := next((metadata for metadata in each if metadata.get("order_assumed")), None):
+                shared |= {"order_assumed": True, "first_wire": assumed.get("first_wire")}
+        if leaked := sum(count for metadata in each if isinstance(count := metadata.get("leaked_shots"), int)):
+            shared["leaked_shots"] = leaked
         twirls = twirl_labels.joined([part.twirls for part in parts], [part.shots for part in parts])
         return cls(np.concatenate([part.words for part in parts]), widths.pop(), shared, twirls=twirls)
 

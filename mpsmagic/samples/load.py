@@ -1,17 +1,24 @@
 """`load_samples`: recognise a file of shots and hand it to its reader."""
 
+import io
 import re
-from pathlib import Path
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
-from mpsmagic import files, text
+from mpsmagic import files, limits, text
 from mpsmagic.errors import InputError
-from mpsmagic.samples import documents, native, tables
+from mpsmagic.samples import native, notes
 from mpsmagic.samples.bell_samples import BellSamples
-from mpsmagic.samples.wires import Hints, Outcomes, as_bits, to_words
+from mpsmagic.samples.hints import Hints
+from mpsmagic.samples.outcomes import Outcomes, as_bits
+from mpsmagic.samples.readers import documents, literals, tables
+from mpsmagic.samples.wires import to_words
 
 _COMMENT_LINE = re.compile(r'^[ "]*(?:#|//|```).*', re.MULTILINE)
+_RESULT_MEMBER = re.compile(r"(?:(.+)[-_])?results?\.(?:json|txt)")
 _FOREIGN_MARKS = {
     b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -28,23 +35,34 @@ def load_samples(
     num_qubits: int | None = None,
     shots: int | None = None,
     first_wire: str | None = None,
+    result: Any = None,
+    register: Any = None,
+    wires: Any = None,
 ) -> BellSamples:
     """Read Bell shots from our own format or from another tool's.
 
     Args:
         path: the file.
-        format: "mpsmagic", "qiskit", "ionq-v1", "ionq-v2", "braket", "01", "b8", "npy" or "csv".
-            By default it is recognised from the content.
+        format: "mpsmagic", "qiskit", "ibm", "ionq-v1", "ionq-v2", "braket", "cirq", "pytket", "quantinuum",
+            "qsys", "azure", "lists", "01", "b8", "npy" or "csv". By default it is recognised from the content.
         layout: "blocks" has copy A on wires 0..N−1 and copy B after it; "pairs" interleaves them.
         num_qubits: N, the qubits of one copy. Needed where the file does not show its width.
         shots: needed where the file holds probabilities, and otherwise checked.
         first_wire: "left" or "right", the side of a written shot that wire 0 is on. The lowest bit
             of an integer is on the right. Each format has its own default.
+        result: which of several jobs, circuits or parameter sets, by index or by job id. Where one
+            holds several others, give a step for each: "1,0" or (1, 0).
+        register: the name of the register with the Bell shots, or several names from wire 0 up.
+            Registers without names are numbered from wire 0's side.
+        wires: the 2N wires that hold the two copies, in the order of `layout`: indices, or text
+            such as "0-3,8-11". They are counted within `register`.
     """
-    hints = Hints(format, layout, num_qubits, shots, first_wire)
+    hints = Hints(format, layout, num_qubits, shots, first_wire, result, register, wires)
     with files.naming(path):
         data = files.read_bytes(path)
-        if format is None and data.startswith(files.ZIP_MARK):
+        if format != "mpsmagic" and data.startswith(files.ZIP_MARK) and (member := _job_result(data, hints)):
+            data = member
+        elif format is None and data.startswith(files.ZIP_MARK):
             hints.format = "mpsmagic"
         elif format is None and data.startswith(files.NPY_MARK):
             hints.format = "npy"
@@ -52,12 +70,35 @@ def load_samples(
             hints.format = "b8"  # raw bytes can happen to be valid text
         if hints.format == "mpsmagic":
             return _load_native(data, hints)
-        return BellSamples(*to_words(_read_foreign(data, hints), hints)).with_metadata(file=Path(path).name)
+        words, size, metadata = to_words(_read_foreign(data, hints), hints)
+    notes.warn_after_reading(words, size, metadata)
+    return BellSamples(words, size, metadata | {"file": Path(path).name})
+
+
+def _job_result(data: bytes, hints: Hints) -> bytes | None:
+    """The result in a zip of jobs, where IBM puts <job>-result.json beside <job>-info.json."""
+    with files.damage_explained("zip file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        jobs = []
+        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+            path = PurePosixPath(member.filename)
+            if not path.name.startswith(".") and (match := _RESULT_MEMBER.fullmatch(path.name)):
+                jobs.append(((match[1] or path.parent.name).removeprefix("job-"), member))
+        if not jobs:
+            return None
+        _, member = hints.pick(jobs, "jobs", [name for name, _ in jobs])
+        limits.FILE_BYTES.check(member.file_size, "The unpacked size in bytes")
+        if not member.file_size:
+            raise InputError(f"{text.quoted(member.filename)} is empty. Did the job finish?")
+        return archive.read(member)
 
 
 def _load_native(data: bytes, hints: Hints) -> BellSamples:
-    if hints.layout != "blocks" or hints.first_wire is not None:
-        raise InputError("Our own format has no wires to reorder. Leave out --layout and --first-wire.")
+    if hints.layout != "blocks" or hints.first_wire or hints.register or hints.wires:
+        raise InputError(
+            "Our own format has no wires to reorder or pick. Leave out --layout, --first-wire, --register and "
+            "--wires. For some of its qubits, use --subsystem."
+        )
+    hints.result.check_used()
     words, num_qubits, metadata, twirls = native.parse(data)
     samples = BellSamples(words, num_qubits, metadata, twirls=twirls)
     hints.check_size(samples.num_qubits, samples.shots)
@@ -78,9 +119,9 @@ def _read_foreign(data: bytes, hints: Hints) -> Outcomes:
     if content is None:
         raise InputError(f"This is a binary file, not {hints.format}. Leave out --format.")
     content = _COMMENT_LINE.sub("", content) if any(mark in content for mark in "#/`") else content
-    if documents.looks_like_document(content):
-        return documents.read_object(documents.parse_document(content), hints)
-    if hints.format in ("ionq-v1", "ionq-v2", "braket"):
+    if literals.looks_like_document(content) and not tables.has_listed_bits(content):
+        return documents.read_object(literals.parse_document(content), hints)
+    if hints.format not in (None, "qiskit", "lists", "01", "csv"):
         raise InputError(f"This is not JSON, so not {hints.format}. Leave out --format.")
     return tables.read_lines(content, hints)
 

@@ -4,11 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 
 from mpsmagic.errors import InputError
-from mpsmagic.samples import keys
-from mpsmagic.samples.counts import whole_counts
-from mpsmagic.samples.wires import Hints, Outcomes
+from mpsmagic.samples.hints import Hints
+from mpsmagic.samples.outcomes import Outcomes
+from mpsmagic.samples.readers import keys
+from mpsmagic.samples.readers.counts import whole_counts
 from mpsmagic.text import quoted
 
 _SEPARATORS = "\t;|,:"
@@ -16,11 +18,29 @@ _KEY_HEADER = re.compile(r"bit|outcome|state|key|string|result|measure", re.IGNO
 _COUNT_HEADERS = [re.compile(p, re.IGNORECASE) for p in (r"count|occurr|^n$", r"shots|freq|number", r"prob")]
 _KEY_LIKE = re.compile(r"(?:0x[0-9a-f]+|[0-9][0-9 .,+]*[a-z]?[0-9 +]*)", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?total|sum", re.IGNORECASE)
+_LISTED_BITS = re.compile(r"[(\[] *([01](?:[, ]+[01])+),? *[)\]]")
+_FLOAT_BIT = re.compile(r"[01][.,]0+(?:e[+-]?0+)?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
+def has_listed_bits(text: str) -> bool:
+    """Whether the lines start as (0, 1, 1, 0) or [0, 1, 1, 0] do. One such line alone is a list of shots."""
+    lines = text.lstrip().split("\n", 2)[:2]
+    return len(lines) == 2 and all(_LISTED_BITS.match(line) for line in lines)
+
+
 def read_lines(text: str, hints: Hints) -> Outcomes:
+    joined, listed = _LISTED_BITS.subn(lambda match: re.sub("[, ]", "", match[1]), text)
+    if listed and hints.format in (None, "lists"):
+        outcomes = _read_lines(joined, replace(hints, format=None))
+        # A title may hold such a list too.
+        if listed >= len(outcomes.bits):
+            return replace(outcomes, format="lists")
+    return _read_lines(text, hints)
+
+
+def _read_lines(text: str, hints: Hints) -> Outcomes:
     if hints.format != "csv" and re.fullmatch(r"[01\n]*", text):
         lines = text.split("\n")
         return _one_shot_a_line([n for n, line in enumerate(lines, 1) if line], [*filter(None, lines)], hints)
@@ -33,6 +53,8 @@ def read_lines(text: str, hints: Hints) -> Outcomes:
     start = max(start, named) if named < len(rows) else start
     header, rows = rows[start - 1][1] if start else [], rows[start:]
     filled = [[cell for cell in cells if cell] for _, cells in rows]
+    if _FLOAT_BIT.fullmatch(filled[0][0]) and len(filled[0]) > 1:
+        return _matrix_of_floats([n for n, _ in rows], filled, hints)
     is_matrix = len(filled[0]) > 2 and all(cell in ("0", "1") for cells in filled for cell in cells)
     is_column = all(len(cells) == 1 for cells in filled)
     # A table and a list of shots have opposite bit orders, so one that lost its counts must not pass for the other.
@@ -53,7 +75,17 @@ def _one_shot_a_line(numbers: list[int], lines: list[str], hints: Hints) -> Outc
     if not lines:
         raise InputError("The file is empty.")
     shots = [line.replace(" ", "") for line in lines]
-    return Outcomes(hints.format or "01", keys.equal_bit_strings(shots, lambda row: f"Line {numbers[row]}"))
+    bits = keys.equal_bit_strings(shots, lambda row: f"Line {numbers[row]}")
+    return Outcomes(hints.format or "01", bits, widths=keys.register_widths(lines, bits.shape[1]), is_bare=True)
+
+
+def _matrix_of_floats(numbers: list[int], rows: list[list[str]], hints: Hints) -> Outcomes:
+    """As `np.savetxt` writes bits by default."""
+    wrong = {cell for cell in set().union(*rows) if not _FLOAT_BIT.fullmatch(cell) and cell not in ("0", "1")}
+    for number, cells in zip(numbers, rows, strict=True):
+        if not wrong.isdisjoint(cells):
+            raise InputError(f"Line {number}: {quoted(min(wrong & set(cells)))} is not 0 or 1. Is the file cut off?")
+    return _one_shot_a_line(numbers, ["".join(cell[0] for cell in cells) for cells in rows], hints)
 
 
 def _split(text: str) -> list[Row]:
@@ -78,7 +110,7 @@ def _split(text: str) -> list[Row]:
 def _split_at_spaces(line: str) -> list[str]:
     cells = line.split()
     is_spaced_key = len(cells) > 2 and max(map(len, cells)) > 1 and not "".join(cells[:-1]).strip("01\"'")
-    return ["".join(cells[:-1]), cells[-1]] if is_spaced_key else cells
+    return [" ".join(cells[:-1]), cells[-1]] if is_spaced_key else cells
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -108,7 +140,7 @@ def _bit_strings_and_counts(header: list[str], rows: list[Row], hints: Hints) ->
                 f"Line {number} is not a bit string and a count: {quoted(cells)}. Is the file cut off? "
                 "A table with more columns needs a header that names 'bitstring' and 'count'."
             )
-    written = [cells[columns[0]].replace(" ", "") for _, cells in rows]
+    written = [cells[columns[0]] for _, cells in rows]
     values = [_number(cells[columns[1]], number) for number, cells in rows]
     if len(rows) > 1 and _TOTAL.fullmatch(rows[-1][1][columns[0]].rstrip(":")):
         written.pop()
@@ -118,7 +150,9 @@ def _bit_strings_and_counts(header: list[str], rows: list[Row], hints: Hints) ->
     def place(row: int) -> str:
         return f"Line {rows[row][0]}"
 
-    return Outcomes("csv", keys.bit_strings(written, hints, place), whole_counts(values, hints.shots, place))
+    bits = keys.bit_strings([key.replace(" ", "") for key in written], hints, "csv", place)
+    counts = whole_counts(values, hints.shots, place)
+    return Outcomes("csv", bits, counts, keys.register_widths(written, bits.shape[1]), is_bare=True)
 
 
 def _number(cell: str, line: int) -> int | float:

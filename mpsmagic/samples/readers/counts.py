@@ -8,7 +8,7 @@ import numpy as np
 
 from mpsmagic import limits
 from mpsmagic.errors import InputError, warn
-from mpsmagic.samples.keys import Place
+from mpsmagic.samples.readers.keys import Place
 from mpsmagic.text import quoted
 
 _PRINTED_ROUNDING = 1e-6  # services print probabilities to six digits or more
