@@ -78,6 +78,7 @@ class _Flattener:
         self.noise: list[Placed] = []
         self._used: set[int] = set()
         self._measured: set[int] = set()
+        self._gates: dict[Any, Standard] = {}
         self._visited = 0
 
     def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int], depth: int) -> None:
@@ -85,12 +86,25 @@ class _Flattener:
         limits.GATES.check(self._visited, "The number of gates")
         limits.NESTING.check(depth, "The nesting of gate definitions")
         index = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
+        # This loop is most of the time to a first shot, so gates and targets that come again are looked up.
+        gates, seen_targets, append = self._gates, dict[Any, tuple[int, ...]](), self.operations.append
         for instruction in circuit.data:
-            targets, name = tuple(map(index, instruction.qubits)), instruction.name
+            name, wires = instruction.name, instruction.qubits
             if not instruction.is_standard_gate():
-                self._add_other(instruction.operation, targets, depth)
+                self._add_other(instruction.operation, tuple(map(index, wires)), depth)
             elif name not in _IDLE:
-                self._add(Standard(name, _angles(instruction.params, name)), targets, name)
+                params = instruction.params
+                if len(params) == 1 and type(angle := params[0]) is float:
+                    key = name, angle or str(angle)  # −0.0 equals 0.0, but has another fingerprint
+                else:
+                    key = None if params else name
+                if (gate := gates.get(key)) is None or key is None:
+                    gate = gates[key] = Standard(name, _angles(params, name))
+                if (targets := seen_targets.get(wires)) is None or self._measured:
+                    targets = seen_targets[wires] = tuple(map(index, wires))
+                    self._add(gate, targets, name)
+                else:
+                    append((gate, targets))
 
     def _add(self, action: Action, qubits: tuple[int, ...], name: str) -> None:
         if self._measured and (earlier := self._measured.intersection(qubits)):

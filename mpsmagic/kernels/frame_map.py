@@ -18,7 +18,7 @@ _BLOCK = 8  # output words that one set of tables covers
 def generator_images(clifford: stim.Tableau) -> np.ndarray:
     """The packed Paulis C Z_k C† and C X_k C†, with shape (2, N, 2, words)."""
     x_to_x, x_to_z, z_to_x, z_to_z, _, _ = clifford.to_numpy(bit_packed=True)
-    return paulis.bytes_to_words(np.stack([np.stack([z_to_z, z_to_x], 1), np.stack([x_to_z, x_to_x], 1)]))
+    return paulis.bytes_to_words(np.array([[z_to_z, z_to_x], [x_to_z, x_to_x]]).swapaxes(1, 2))
 
 
 class FrameMap:
@@ -29,12 +29,13 @@ class FrameMap:
         has_odd_ys = paulis.parity(images[:, :, 0] & images[:, :, 1]).astype(bool)
         self._block = 2 if size <= 64 else _BLOCK
         # The padding lets a block start at any word.
-        padding = ((0, 0), (0, 0), (0, 0 if size <= 64 else _BLOCK))
-        self._images = np.pad(images.swapaxes(2, 3).reshape(2, size, -1), padding)
+        self._images = np.zeros((2, size, 2 * images.shape[3] + (0 if size <= 64 else _BLOCK)), np.uint64)
+        self._images[..., : 2 * images.shape[3]] = images.swapaxes(2, 3).reshape(2, size, -1)
         self._offset = np.bitwise_xor.reduce(self._images[has_odd_ys[::-1]], axis=0)
         reached = np.bitwise_or.reduceat(self._images, np.arange(0, size, 64), axis=1) != 0
-        self._ranges = np.stack([reached.argmax(-1) & ~1, reached.shape[-1] - reached[..., ::-1].argmax(-1)], -1)
-        self.nanoseconds_per_shot = float(np.diff(self._ranges).sum())
+        starts, stops = reached.argmax(-1) & ~1, reached.shape[-1] - reached[..., ::-1].argmax(-1)
+        self._ranges = np.stack([starts, stops], -1)
+        self.nanoseconds_per_shot = float((stops - starts).sum())
 
     def apply(self, words: np.ndarray) -> None:
         """Map packed shots in place."""

@@ -81,13 +81,13 @@ def _joint_pieces(a: Core, b: Core) -> list[tuple[int, ...]]:
 
 def _entangled_parts(a: Core, b: Core, groups: list[tuple[int, ...]], dtype: Any) -> Iterator[_Part]:
     """Each group is sampled as a vector or as tensors, whichever is faster. Both give the same shots."""
-    total, turn, widest = sum(map(len, groups)), 0, most_qubits()
+    total, turn = sum(map(len, groups)), 0
     cores_a, cores_b, sites, turns = list[Core](), list[Core](), list[int](), list[int]()
     for group in groups:
         first, width = a.on(group), len(group)
         second = first if a is b else b.on(group)
         on_tensors = entangled.nanoseconds_per_shot(first.bonds, second.bonds)
-        if width <= widest and dense.nanoseconds_per_shot(width, a is b) < on_tensors:
+        if width <= most_qubits() and dense.nanoseconds_per_shot(width, a is b) < on_tensors:
             yield DenseSampler(first, second, group, (turn, total), dtype)
         else:
             cores_a.append(first)

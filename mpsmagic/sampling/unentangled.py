@@ -11,19 +11,24 @@ from mpsmagic.simulation.core import Core
 
 class UnentangledSampler:
     def __init__(self, a: Core, b: Core, sites: Sequence[int]) -> None:
-        first, second = (np.array([core.tensors[site] for site in sites]).reshape(-1, 2) for core in (a, b))
-        probabilities = np.abs(np.einsum("ks,rst,kt->kr", first, paulis.REAL_MATRICES, second)) ** 2
+        first = _amplitudes(a, sites)
+        second = first if a is b else _amplitudes(b, sites)
         # Two copies of |0⟩ give x = 0 and a fair z, so 64 such sites take one random word.
         is_zero = (first[:, 1] == 0) & (second[:, 1] == 0)
         self._zero_mask = paulis.pack(np.bincount(np.array(sites)[is_zero], minlength=len(a.tensors)))
         self._sites = np.array(sites)[~is_zero]
-        cumulative = np.cumsum(np.where(probabilities > 1e-24, probabilities, 0)[~is_zero], axis=1)
+        probabilities = np.abs(np.einsum("ks,rst,kt->kr", first[~is_zero], paulis.REAL_MATRICES, second[~is_zero])) ** 2
+        cumulative = np.cumsum(probabilities * (probabilities > 1e-24), axis=1)
         self._thresholds = cumulative / cumulative[:, -1:]
         self.nanoseconds_per_shot = 3.0 * (len(self._sites) + len(self._zero_mask))
 
     def fill(self, words: np.ndarray, first_shot: int, key: int) -> None:
         """Set these sites' bits in packed shots, which are numbered from `first_shot`."""
         _sample(self._zero_mask, self._sites, self._thresholds, words, first_shot, key)
+
+
+def _amplitudes(core: Core, sites: Sequence[int]) -> np.ndarray:
+    return np.array([core.tensors[site] for site in sites]).reshape(-1, 2)
 
 
 @kernel

@@ -75,7 +75,7 @@ class Chain:
     def insert_zero(self, site: int) -> None:
         """Put a new site in the state |0⟩ before `site`."""
         schmidt = self.schmidt[site] if site < len(self.tensors) else np.ones(1)
-        self.tensors.insert(site, np.eye(len(schmidt))[:, None, :] * ZERO)
+        self.tensors.insert(site, ZERO if len(schmidt) == 1 else np.eye(len(schmidt))[:, None, :] * ZERO)
         self.schmidt.insert(site, schmidt)
 
     def remove_unentangled(self, site: int) -> None:

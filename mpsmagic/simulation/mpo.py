@@ -46,6 +46,12 @@ def rotation(letters: Sequence[str], angle: float) -> list[np.ndarray]:
     return identity_plus_pauli(letters, math.cos(angle / 2), -1j * math.sin(angle / 2))
 
 
+def one_site_rotation(letter: str, angle: float) -> np.ndarray:
+    """exp(−i·angle·P/2) as a matrix."""
+    weight = _real_form_weight(letter, -1j * math.sin(angle / 2))
+    return math.cos(angle / 2) * _real_matrix("I") + weight * _real_matrix(letter)
+
+
 def from_pauli_sum(terms: Sequence[PauliTerm], num_sites: int, total_z_squared: float = 0.0) -> list[np.ndarray]:
     """Σ weight·P + `total_z_squared`·Σ_(j<k) Z_j Z_k. Terms that begin alike share a bond state."""
     waiting: tuple[object, ...] = ()

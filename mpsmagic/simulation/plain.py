@@ -68,13 +68,11 @@ def apply(chain: Chain, action: Action, sites: Sequence[int]) -> None:
         _apply_matrix(chain, action.matrix, sites)
     elif isinstance(action, Load):
         chain.apply_mpo(mpo.loading(_real_if_possible(mpo.in_site_order(action.vector, sites))), sorted(sites))
+    elif isinstance(action, Rotation) and len(sites) == 1:
+        chain.apply_one(mpo.one_site_rotation(*action), sites[0])
     elif isinstance(action, Rotation):
         letters = [letter for _, letter in sorted(zip(sites, action.letters, strict=True))]
-        tensors = mpo.rotation(letters, action.angle)
-        if len(sites) == 1:
-            chain.apply_one(tensors[0][0, :, :, 0], sites[0])
-        else:
-            chain.apply_mpo(tensors, sorted(sites))
+        chain.apply_mpo(mpo.rotation(letters, action.angle), sorted(sites))
 
 
 def _apply_matrix(chain: Chain, matrix: np.ndarray, sites: Sequence[int]) -> None:

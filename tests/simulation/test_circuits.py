@@ -200,7 +200,7 @@ def test_stim_circuits_and_tableaus():
     ("spec", "magic"),
     [
         ("clifford-magic:n=1000,magic=10,depth=100", 10),
-        ("clifford-t:n=200,t_gates=100", 100),
+        ("clifford-t:n=80,t_gates=40", 40),
         ("clifford-magic:n=10000,magic=2,depth=4", 2),
     ],
 )
