@@ -1,23 +1,40 @@
 """The circuit of a Bell measurement, for devices."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate, StatePreparation, UnitaryGate
-from qiskit.quantum_info import Pauli
 
 from mpsmagic import seeds
-from mpsmagic.circuits.cliffords import TableauGate
-from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
-from mpsmagic.circuits.rotations import qiskit_gate
+from mpsmagic.backends.twirls import Twirl
+from mpsmagic.circuits.instructions import instruction_for
+from mpsmagic.circuits.operations import Action, Load, Operation, Unitary, flatten
 from mpsmagic.errors import InputError
 from mpsmagic.simulation.reframing import check_same_width
 from mpsmagic.states import State
 from mpsmagic.states.preparation import resolve
 
 SYNTHESIS_QUBITS = 10  # a general state takes about 2^N CNOTs
+
+
+class Compiled(NamedTuple):
+    """A circuit in the form that a machine takes, and its size."""
+
+    content: Any
+    width: int
+    one_qubit_gates: int
+    two_qubit_gates: int
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> Self:
+        entangling = circuit.num_nonlocal_gates()
+        single = circuit.size() - entangling - circuit.count_ops().get("measure", 0)
+        return cls(circuit, circuit.num_clbits, single, entangling)
+
+
+# A request after compilation. It gives the circuit of each twirl, or with None the plain one.
+Program = Callable[[Twirl | None], Compiled]
 
 
 def bell_circuit(circuit: Any, other: Any = None) -> QuantumCircuit:
@@ -34,7 +51,7 @@ def bell_circuit(circuit: Any, other: Any = None) -> QuantumCircuit:
     doubled = QuantumCircuit(2 * size, 2 * size, name="bell")
     for offset, copy in ((0, first), (size, second)):
         for action, qubits in _operations(copy):
-            doubled.append(_gate(action), [offset + qubit for qubit in qubits])
+            doubled.append(instruction_for(action), [offset + qubit for qubit in qubits])
     doubled.cx(range(size), range(size, 2 * size))
     doubled.h(range(size))
     doubled.measure(doubled.qubits, doubled.clbits)
@@ -54,12 +71,9 @@ def source_fingerprint(source: QuantumCircuit | State) -> str:
     return seeds.fingerprint(source.num_qubits, [(written(action), qubits) for action, qubits in _operations(source)])
 
 
-def gate_counts(circuits: Iterable[QuantumCircuit]) -> dict[str, int]:
+def gate_counts(circuits: Iterable[Compiled]) -> dict[str, int]:
     """The most one- and two-qubit gates in any of the circuits, as `Plan` names them."""
-    counts = [(0, 0)]
-    for circuit in circuits:
-        entangling = circuit.num_nonlocal_gates()
-        counts.append((circuit.size() - entangling - circuit.count_ops().get("measure", 0), entangling))
+    counts = [(0, 0), *((circuit.one_qubit_gates, circuit.two_qubit_gates) for circuit in circuits)]
     return dict(zip(("one_qubit_gates", "two_qubit_gates"), np.max(counts, axis=0).tolist(), strict=True))
 
 
@@ -73,15 +87,3 @@ def _operations(source: QuantumCircuit | State) -> list[Operation]:
             f"2^{source.num_qubits} CNOTs. That is done for up to {SYNTHESIS_QUBITS} qubits. Pass a circuit."
         )
     return [(Load(source.to_vector()), tuple(reversed(range(source.num_qubits))))]
-
-
-def _gate(action: Action) -> Any:
-    if isinstance(action, Standard):
-        return qiskit_gate(action)
-    if isinstance(action, Unitary):
-        return UnitaryGate(action.matrix, check_input=False)
-    if isinstance(action, Rotation):
-        return PauliEvolutionGate(Pauli(action.letters[::-1]), action.angle / 2)
-    if isinstance(action, Load):
-        return StatePreparation(action.vector, normalize=True)
-    return TableauGate(action)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 from mpsmagic.errors import BackendError, InputError
 from mpsmagic.samples import BellSamples
@@ -42,6 +42,8 @@ class Plan:
         cost: the service's estimate in `cost_unit`, or None where it gives none.
         paid: whether the shots cost money.
         remote: whether they come from a service, and so should be kept and requested in large batches.
+        recorded: whether jobs are recorded, so that a seeded request is bought only once.
+        notes: what the service says of the device's state, its queue and its prices.
     """
 
     backend: Mapping[str, Any] = field(default_factory=dict)
@@ -54,6 +56,8 @@ class Plan:
     cost_unit: str = ""
     paid: bool = False
     remote: bool = False
+    recorded: bool = False
+    notes: tuple[str, ...] = ()
 
     def plus(self, other: "Plan", *, times: int = 1) -> "Plan":
         """This plan followed by `times` of another on the same backend."""
@@ -70,16 +74,20 @@ class Plan:
             two_qubit_gates=larger(self.two_qubit_gates, other.two_qubit_gates),
             cost=None if self.cost is None or other.cost is None else self.cost + times * other.cost,
             cost_unit=self.cost_unit or other.cost_unit,
+            notes=tuple(dict.fromkeys(self.notes + other.notes)),
         )
 
     def __str__(self) -> str:
         parts = [f"{self.width} qubits wide", f"{self.jobs:,} jobs", f"{self.shots:,} shots"]
+        if "twirls" in self.backend:
+            parts.append(f"{self.backend['twirls']:,} twirls")
         if self.two_qubit_gates is not None:
             parts.append(f"up to {self.one_qubit_gates} one-qubit and {self.two_qubit_gates} two-qubit gates each")
         if self.paid:
             parts.append("cost unknown" if self.cost is None else f"estimated cost {self.cost:,.2f} {self.cost_unit}")
         place = f" at {self.backend['url']}" if "url" in self.backend else ""
-        return f"{self.backend.get('name', 'backend')}{place}: {', '.join(parts)}".rstrip()
+        totals = f"{self.backend.get('name', 'backend')}{place}: {', '.join(parts)}".rstrip()
+        return " ".join([f"{totals}.", *self.notes]) if self.notes else totals
 
 
 class Backend(Protocol):
@@ -117,6 +125,14 @@ def check_width(num_qubits: int, device: str, available: int | None) -> None:
         )
 
 
+def refuse_option(backend: str, option: str, reason: str) -> NoReturn:
+    raise InputError(f"The backend {backend} has `{option}` set, which cannot be honoured. {reason}.")
+
+
 def split_shots(shots: int, per_job: int | None) -> list[int]:
-    full, rest = divmod(shots, per_job) if per_job else (0, shots)
-    return [per_job or 0] * full + [rest] * (rest > 0)
+    """The fewest jobs, of even size, since a tiny last job may be billed like a full one."""
+    return even_parts(shots, -(-shots // per_job) if per_job else min(shots, 1))
+
+
+def even_parts(total: int, count: int) -> list[int]:
+    return [total // count + (number < total % count) for number in range(count)]

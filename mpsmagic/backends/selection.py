@@ -8,6 +8,7 @@ from typing import Any
 
 from mpsmagic.arguments import shot_count, whole
 from mpsmagic.backends.protocol import Backend, Engine, Plan, Request, as_request
+from mpsmagic.backends.twirls import flipped
 from mpsmagic.errors import InputError
 from mpsmagic.samples import BellSamples, Noise
 from mpsmagic.samples.wires import check_memory
@@ -23,8 +24,10 @@ def get_backend(name: Any = "mps", **options: Any) -> Backend:
     Args:
         name: "mps", "aer", "ionq:simulator", "ionq:qpu.forte-1" and so on, or a Qiskit `BackendV2`.
         **options: on every backend, the noise on shots: `depolarizing`, `local_depolarizing`, `pauli`
-            and `readout`. On "mps": `frame`, `max_bond` and `precision`. On "aer": `noise_model` and
-            `method`. On IonQ: `noise_model`, `token`, `url`, `timeout`, `poll_interval` and `job_dir`.
+            and `readout`. On "mps": `frame`, `max_bond`, `precision`, and the noise in gates: `gate_noise`
+            (p2, or (p1, p2)) or `noise_model` (Qiskit's, on the 2N wires). On all others: `twirls`. On "aer":
+            `noise_model` and `method`. On remote backends: `timeout`, `poll_interval` and `job_dir`. On IonQ
+            also `noise_model`, `gateset`, `token` and `url`.
     """
     build = _engine_builder(name)
     own, shared = (list(inspect.signature(build).parameters), [field.name for field in dataclasses.fields(Noise)])
@@ -44,21 +47,21 @@ def _engine_builder(name: Any) -> Callable[..., Engine]:
 
         return MpsEngine
     if isinstance(name, str) and name.startswith("ionq:"):
-        from mpsmagic.backends.ionq.engine import IonQEngine
+        from mpsmagic.backends.ionq.machine import ionq_engine
 
-        return partial(IonQEngine, name.removeprefix("ionq:"))
+        return partial(ionq_engine, name.removeprefix("ionq:"), {}, {})
     from qiskit.providers import BackendV2
 
-    from mpsmagic.backends.qiskit_backends import QiskitEngine, aer_engine
+    from mpsmagic.backends.qiskit_backends import engines, traits
 
-    if isinstance(name, BackendV2) and type(name).__module__.startswith("qiskit_ionq"):
-        from mpsmagic.backends.ionq.engine import engine_builder_for
+    if isinstance(name, BackendV2) and traits.descends_from(name, "qiskit_ionq."):
+        from mpsmagic.backends.ionq.backend_objects import engine_builder_for
 
         return engine_builder_for(name)  # its own `run` rounds and resamples shots
     if isinstance(name, BackendV2):
-        return partial(QiskitEngine, name)
+        return engines.engine_builder_for(name)
     if name == "aer":
-        return aer_engine
+        return engines.aer_engine
     raise InputError(
         f"Unknown backend {quoted(name)}. Use mps, aer, ionq:simulator, ionq:qpu.<device> or a Qiskit BackendV2."
     )
@@ -79,7 +82,9 @@ class _Backend:
             if request.other is not None:
                 provenance["other"] = describe(request.other)
             metadata: dict[str, Any] = provenance | samples.metadata
-            results.append(samples.with_metadata(**metadata).with_noise(self.noise, seed=metadata["seed"]))
+            # Readout error acts on the bits as they are read, which is before a twirl's flips are undone.
+            as_read = flipped(samples.with_metadata(**metadata))
+            results.append(flipped(as_read.with_noise(self.noise, seed=metadata["seed"])))
         return results
 
     def plan(self, requests: Iterable[Request]) -> Plan:

@@ -6,23 +6,20 @@ from typing import Any
 
 import click
 
-from mpsmagic.console import terminal
+from mpsmagic.console import flags, terminal
 
 
 @click.group()
 def jobs() -> None:
-    """List, fetch or cancel IonQ runs. RUN is the start of a run's id, or of one of its jobs' ids."""
+    """List, fetch or cancel remote runs. RUN is the start of a run's id, or of one of its jobs' ids."""
 
 
 @jobs.command("list")
 def list_() -> None:
     """Show the recorded runs, as last seen."""
-    from mpsmagic.backends.ionq.jobs import list_runs
+    from mpsmagic.backends.jobs import list_runs
 
-    rows = (
-        [run.id, run.created, run.state.get("name"), f"{run.backend['name']} at {run.backend['url']}", _progress(run)]
-        for run in list_runs()
-    )
+    rows = ([run.id, run.created, run.state.get("name"), _place(run), _progress(run)] for run in list_runs())
     terminal.print_table(["Run", "Created", "State", "Backend", "Progress"], rows)
 
 
@@ -31,7 +28,8 @@ def list_() -> None:
 @click.option("--save", metavar="FILE", help="Write a copy of the shots here.")
 def fetch(run: str, save: str | None) -> None:
     """Fetch the shots that a RUN has so far. Nothing is submitted."""
-    from mpsmagic.backends.ionq import jobs, records
+    from mpsmagic.backends import jobs
+    from mpsmagic.backends.remote import records
 
     samples, store = jobs.fetch(run), records.Store()
     if save is not None:
@@ -43,21 +41,28 @@ def fetch(run: str, save: str | None) -> None:
 @click.argument("run")
 def cancel(run: str) -> None:
     """Cancel a RUN's unfinished jobs. Shots that exist are kept."""
-    from mpsmagic.backends.ionq import jobs
+    from mpsmagic.backends import jobs
 
     terminal.say(_progress(jobs.cancel(run)))
 
 
 @click.command("stand-in")
 @click.option("--port", type=click.IntRange(0, 65535), default=8765, show_default=True, help="0 takes a free one.")
-def stand_in(port: int) -> None:
+@click.option("--over-rotation", type=flags.NUMBER, help="A coherent error of each two-qubit gate, in radians.")
+@click.option("--readout", type=flags.NUMBERS, metavar="P[,P]", help="Readout error: one rate, or 0→1 and 1→0.")
+@click.option("--leakage", type=flags.NUMBER, help="The share of shots in which a qubit leaks.")
+def stand_in(port: int, **errors: Any) -> None:
     """Serve a local stand-in for IonQ, to rehearse with no account."""
     from mpsmagic.backends.ionq.stand_in import StandIn
 
-    with StandIn(port=port) as server:
+    with StandIn(port=port, result_version=2 if errors["leakage"] else 1, **flags.given(errors)) as server:
         terminal.say(f"export QISKIT_IONQ_API_URL={server.url} QISKIT_IONQ_API_TOKEN=rehearsal")
         terminal.say("Run that line in another terminal. Ctrl-C stops the stand-in.", err=True)
         threading.Event().wait()
+
+
+def _place(run: Any) -> str:
+    return " at ".join(run.backend[key] for key in ("name", "url") if key in run.backend)
 
 
 def _progress(run: Any) -> str:

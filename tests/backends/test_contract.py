@@ -3,41 +3,36 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import SparsePauliOp, random_unitary
-from qiskit.transpiler import CouplingMap
 
 import mpsmagic as mm
 from mpsmagic.backends.ionq import stand_in_device
 from tests import oracles
+from tests.backends.devices import Account, FetchingCloud, asymmetric, line_backend
+
+OBJECTS = {
+    "line": line_backend,
+    "line-rzz": lambda: line_backend(["cz", "rzz", "rz", "rx"]),
+    "cloud": lambda: FetchingCloud(Account(), max_shots=7000),
+}
+NAMES = [
+    "mps",
+    "aer",
+    "line",
+    "cloud",
+    "ionq:simulator",
+    "ionq:simulator v2",
+    "ionq:qpu.forte-1",
+    "ionq:qpu.forte-1 v2",
+]
 
 
-def asymmetric():
-    circuit = mm.states.ansatz(3, depth=1, seed=2)
-    circuit.cp(0.9, 2, 0)
-    circuit.p(0.7, 1)
-    circuit.sdg(2)
-    circuit.tdg(0)
-    circuit.swap(0, 1)
-    circuit.append(PauliEvolutionGate(SparsePauliOp("XY"), 0.3), [2, 0])
-    circuit.unitary(random_unitary(4, 1), [2, 1])
-    return circuit
-
-
-def line_backend():
-    return GenericBackendV2(7, coupling_map=CouplingMap.from_line(7), noise_info=False, seed=1)
-
-
-@pytest.fixture(
-    params=["mps", "aer", "line", "ionq:simulator", "ionq:simulator v2", "ionq:qpu.forte-1", "ionq:qpu.forte-1 v2"]
-)
+@pytest.fixture(params=NAMES)
 def make_backend(request, stand_in, monkeypatch):
     monkeypatch.setattr(stand_in_device, "TWO_QUBIT_ERROR", 0)
     monkeypatch.setattr(stand_in_device, "READOUT_ERROR", 0)
     name, _, version = request.param.partition(" ")
     stand_in.result_version = 2 if version else 1
-    return lambda **options: mm.get_backend(line_backend() if name == "line" else name, **options)
+    return lambda **options: mm.get_backend(OBJECTS[name]() if name in OBJECTS else name, **options)
 
 
 def test_outcomes_follow_the_exact_distribution(make_backend):
@@ -50,6 +45,19 @@ def test_outcomes_follow_the_exact_distribution(make_backend):
     oracles.assert_distributed_as(equal, oracles.bell_distribution(circuit))
     oracles.assert_distributed_as(different, oracles.bell_distribution(circuit, other))
     assert {"state", "backend", "seed", "versions"} <= equal.metadata.keys()
+
+
+@pytest.mark.parametrize("make_backend", [*NAMES[1:], "line-rzz", "ionq:qpu.aria-1"], indirect=True)
+def test_twirled_outcomes_follow_the_exact_distribution(make_backend):
+    circuit, other = asymmetric(), mm.states.ansatz(3, depth=2, seed=5)
+    backend = make_backend(twirls=5)
+    assert backend.plan([mm.Request(circuit, 8003, 1, other)]).jobs == 5
+    samples = backend.sample(circuit, 8003, seed=1, other=other)
+    labels, counts = np.unique(samples.twirls, return_counts=True)
+    assert sorted(counts) == [1600, 1600, 1601, 1601, 1601]
+    assert len(set(samples[:100].twirls)) == 5
+    for part in (samples, *(samples[samples.twirls == label] for label in labels)):
+        oracles.assert_distributed_as(part, oracles.bell_distribution(circuit, other))
 
 
 @pytest.mark.filterwarnings("ignore:.*stored shots")

@@ -1,1 +1,1 @@
-"""IonQ's cloud: the adapter, its records of jobs, and a local stand-in for the service."""
+"""IonQ's cloud: the adapter, its native gates, and a local stand-in for the service."""

@@ -7,45 +7,39 @@ without end, may submit twice, and round or resample shots.
 import inspect
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import requests
-from qiskit_ionq.exceptions import IonQAPIError, IonQError
+from qiskit_ionq.exceptions import IonQAPIError, IonQError, IonQRetriableError
 from qiskit_ionq.helpers import resolve_credentials
 from qiskit_ionq.ionq_client import IonQClient
 
+from mpsmagic.backends.remote.provider import TRIES, ServiceError, retried
 from mpsmagic.errors import BackendError, InputError
 
 TOKEN_VARIABLES = ("QISKIT_IONQ_API_TOKEN", "IONQ_API_KEY", "IONQ_API_TOKEN")
 URL_VARIABLES = ("QISKIT_IONQ_API_URL", "IONQ_API_URL")
-_TRIES = 7
-_LONGEST_PAUSE = 30.0
+_CLOCK_SLACK = timedelta(hours=1)
 
 
-class ServiceError(BackendError):
-    """A failed call. `status` is its HTTP status, or None if no usable reply came."""
+class Price(NamedTuple):
+    """The service's estimate for one job, and the least that a job is billed."""
 
-    def __init__(self, message: str, status: int | None = None) -> None:
-        super().__init__(message)
-        self.status = status
-
-    @property
-    def may_pass(self) -> bool:
-        return self.status is None or self.status in (408, 429) or self.status >= 500
-
-
-def pauses(first: float) -> Iterator[float]:
-    """Growing waits, in seconds."""
-    while True:
-        yield first
-        first = min(1.6 * first, _LONGEST_PAUSE)
+    cost: float
+    unit: str
+    minimum: float
+    queue_seconds: float | None
 
 
 class Service:
-    def __init__(self, token: str | None, url: str | None, pause: float) -> None:
+    def __init__(
+        self, token: str | None, url: str | None, pause: float, headers: Mapping[str, str] | None = None
+    ) -> None:
         # The client lets a .env file override the environment, which could turn a rehearsal into a paid run.
         found = resolve_credentials(
             token or _from_environment(TOKEN_VARIABLES), url or _from_environment(URL_VARIABLES)
@@ -62,11 +56,19 @@ class Service:
             raise InputError(
                 f"The IonQ URL must look like https://host/v0.4, with no password. Check {URL_VARIABLES[0]}."
             )
-        self._client = IonQClient(self._token, self.url)
+        self._client = IonQClient(self._token, self.url, dict(headers or {}))
 
     def device(self, name: str) -> dict[str, Any] | None:
         """The service's description of a device, or None if it has none of that name."""
-        return self._unless_absent(lambda: self._get("backends", name), tries=3)
+        try:
+            return self._retried(lambda: self._get("backends", name)[0], tries=3)
+        except ServiceError as error:
+            if error.status not in (400, 404):
+                raise
+        # That route is specified for the current devices only.
+        listed = self._unless_absent(lambda: self._get("backends")[0], tries=3)
+        with self._translated():
+            return next((each for each in listed or () if each["backend"] == name), None)
 
     def job(self, job_id: str) -> dict[str, Any]:
         return self._retried(lambda: self._call("retrieve_job", job_id))
@@ -80,69 +82,84 @@ class Service:
     def cancel(self, job_id: str) -> None:
         self._retried(lambda: self._call("cancel_job", job_id))
 
-    def cost(self, device: str, **size: int) -> tuple[float | None, str]:
-        """The estimated cost of a job and its unit, in either shape of the reply."""
-        try:
+    def price(self, device: str, qubits: int, oneq_gates: int, twoq_gates: int, shots: int) -> Price | None:
+        """From either shape of the reply, or None if the service gives no estimate."""
+        size = {"qubits": qubits, "oneq_gates": oneq_gates, "twoq_gates": twoq_gates, "shots": shots}
+        with suppress(ServiceError), self._translated():
             reply = self._retried(lambda: self._call("estimate_job", backend=device, **size).to_dict(), tries=2)
-        except ServiceError:
-            return None, ""
-        cost = reply.get("estimated_total_cost", reply.get("estimated_cost"))
-        return cost, reply.get("estimated_unit") or reply.get("cost_unit") or ""
+            is_new, queue = "estimated_total_cost" in reply, reply.get("current_predicted_queue_time")
+            rates = (reply.get("rate_card") or {}).get("rates") or [reply.get("rate_information") or {}]
+            return Price(
+                float(reply["estimated_total_cost" if is_new else "estimated_cost"]),
+                reply.get("estimated_unit") or reply.get("cost_unit") or "",
+                max(float(rate.get("job_cost_minimum") or 0) for rate in rates),
+                None if queue is None else queue / (1000 if is_new else 1),
+            )
+        return None
 
-    def submit(self, payload: dict[str, Any], *, may_exist: bool) -> str:
-        """The id of the job with the payload's unique name, which is sent only if the service lacks it."""
-        for attempt, pause in enumerate(pauses(self.pause), 1):
-            if may_exist and (found := self.find(payload["name"])):
+    def submit(self, payload: dict[str, Any]) -> str:
+        """The id of a new job. After a try that may have got through, it is looked for by its unique name."""
+        started, may_exist = datetime.now(UTC), False
+
+        def attempt() -> str:
+            nonlocal may_exist
+            if may_exist and (found := self._found_or_fatal(payload, started)):
                 return found
             try:
                 with self._translated():
                     return str(self._call("post", "jobs", json_body=payload)["id"])
             except ServiceError as error:
-                if not error.may_pass or attempt == _TRIES:
-                    raise
                 # Only "too many requests" says for certain that the job was not taken.
                 may_exist = may_exist or error.status != 429
-            time.sleep(pause)
-        raise AssertionError("pauses() has no end")
+                raise
 
-    def find(self, name: str) -> str | None:
+        return self._retried(attempt)
+
+    def find(self, name: str, device: str, *, since: datetime) -> str | None:
         """The id of the job of this name. A new job may be listed late, so its absence is checked twice."""
         for pause in (0, 2 * self.pause):
             time.sleep(pause)
-            pages, seen = [{"limit": 100}], set()
-            for query in pages:
-                page = self._retried(lambda query=query: self._get("jobs", **query))  # type: ignore[misc]
-                for job in page["jobs"]:
+            with self._translated():
+                for job in self._recent_jobs(device, since):
                     if job.get("name") == name:
                         return str(job["id"])
-                if page.get("next") and page["next"] not in seen:
-                    seen.add(page["next"])
-                    pages.append(query | {"next": page["next"]})
         return None
 
-    def _get(self, *path: str, **query: Any) -> Any:
+    def _found_or_fatal(self, payload: dict[str, Any], since: datetime) -> str | None:
+        try:
+            return self.find(payload["name"], payload["backend"], since=since)
+        except ServiceError as error:
+            error.may_pass = False  # the search has had its own tries
+            raise
+
+    def _recent_jobs(self, device: str, since: datetime) -> Iterator[dict[str, Any]]:
+        """The list has no filter for names or times, so it is read until its jobs are older than `since`."""
+        pages, seen = [{"target": device, "limit": 100}], set()
+        for query in pages:
+            page, headers = self._retried(lambda query=query: self._get("jobs", **query))  # type: ignore[misc]
+            yield from page["jobs"]
+            if _is_past(page["jobs"], _service_time(headers) - (datetime.now(UTC) - since) - _CLOCK_SLACK):
+                return
+            if page.get("next") and page["next"] not in seen:
+                seen.add(page["next"])
+                pages.append(query | {"next": page["next"]})
+
+    def _get(self, *path: str, **query: Any) -> tuple[Any, Mapping[str, str]]:
         with self._translated():
             client = self._client
             reply = client.get_with_retry(client.make_path(*path), params=query, headers=client.api_headers)
             IonQAPIError.raise_for_status(reply)
-            return reply.json()
+            return reply.json(), reply.headers
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
         """One try of a client method, without the retries that it is wrapped in."""
         with self._translated():
             return inspect.unwrap(getattr(IonQClient, method))(self._client, *arguments, **options)
 
-    def _retried(self, call: Callable[[], Any], tries: int = _TRIES) -> Any:
-        for _, pause in zip(range(tries - 1), pauses(self.pause), strict=False):
-            try:
-                return call()
-            except ServiceError as error:
-                if not error.may_pass:
-                    raise
-            time.sleep(pause)
-        return call()
+    def _retried(self, call: Callable[[], Any], tries: int = TRIES) -> Any:
+        return retried(call, self.pause, tries)
 
-    def _unless_absent(self, call: Callable[[], Any], tries: int = _TRIES) -> Any:
+    def _unless_absent(self, call: Callable[[], Any], tries: int = TRIES) -> Any:
         try:
             return self._retried(call, tries)
         except ServiceError as error:
@@ -163,7 +180,35 @@ class Service:
                 remedy = f" Check {TOKEN_VARIABLES[0]}." if status in (401, 403) else ""
                 reason = str(cause.message).replace(self._token, "<token>").rstrip(".")
                 message = f"{self.url} answered {status}: {reason}.{remedy}"
-            raise ServiceError(message, status) from None
+            # The client knows which statuses pass, such as the 409 that Cloudflare may give a GET.
+            may_pass = isinstance(error, IonQRetriableError) or status in (None, 408) or int(status or 0) >= 500
+            wait = _asked_wait(getattr(cause, "headers", None) or {})
+            raise ServiceError(message, status, may_pass=may_pass, wait=wait) from None
+
+
+def _asked_wait(headers: Mapping[str, str]) -> float:
+    """`Retry-After`, which is a number of seconds or a date."""
+    with suppress(KeyError, ValueError):
+        return max(0.0, float(headers["Retry-After"]))
+    with suppress(KeyError, ValueError, TypeError):
+        return (parsedate_to_datetime(headers["Retry-After"]) - _service_time(headers)).total_seconds()
+    return 0
+
+
+def _service_time(headers: Mapping[str, str]) -> datetime:
+    """By the service's clock, since ours may be wrong."""
+    with suppress(KeyError, ValueError):
+        return parsedate_to_datetime(headers["Date"]).replace(tzinfo=UTC)
+    return datetime.now(UTC)
+
+
+def _is_past(jobs: list[dict[str, Any]], limit: datetime) -> bool:
+    """Whether a page is seen to run from new to old, and ends before `limit`. The order is not specified."""
+    try:
+        times = [datetime.fromisoformat(job["submitted_at"]) for job in jobs]
+        return times == sorted(times, reverse=True) and times[-1] < limit
+    except (LookupError, ValueError, TypeError):
+        return False
 
 
 def _from_environment(variables: tuple[str, ...]) -> str | None:

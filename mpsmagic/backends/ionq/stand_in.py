@@ -6,20 +6,23 @@ It follows IonQ's documentation, and has not been compared with the live service
 import json
 import re
 import threading
-import uuid
 from collections import Counter, deque
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
-import numpy as np
-
+from mpsmagic import seeds
 from mpsmagic.arguments import one_of
-from mpsmagic.backends.ionq import stand_in_device
-from mpsmagic.errors import BackendError
+from mpsmagic.backends.ionq import stand_in_jobs
+from mpsmagic.backends.ionq.stand_in_device import Flaws
+from mpsmagic.errors import BackendError, InputError
 
 DEVICES = {"simulator": 29, "qpu.forte-1": 36, "qpu.forte-enterprise-1": 36, "qpu.aria-1": 25}
+_NAMED_BY_THE_ROUTE = ("simulator", "qpu.forte-1", "qpu.forte-enterprise-1")
+_PRICES = {"cost_1q_gate": 1e-4, "cost_2q_gate": 1e-3}
 ROUTES = {
+    "devices": ("GET", r"backends"),
     "device": ("GET", r"backends/([^/]+)"),
     "estimate": ("GET", r"jobs/estimate"),
     "list": ("GET", r"jobs"),
@@ -36,15 +39,43 @@ Reply = tuple[int, Any]
 class StandIn:
     """An HTTP server on loopback. Use it in a `with` block, and point QISKIT_IONQ_API_URL at `url`.
 
+    Args:
+        over_rotation: what each two-qubit gate turns too far, in radians. It is a coherent error.
+        two_qubit_error: the chance that a two-qubit gate makes the shot uniform.
+        readout: the chance that a bit is misread, or the pair (0 read as 1, 1 read as 0).
+        leakage: the share of shots in which a qubit leaks. Only `result_version=2` can mark them.
+        seed: makes a device's shots repeatable.
+
     Attributes:
         result_version: 1 serves results by URL, and 2 as artifacts with the opposite bit order.
         polls_to_finish: how many polls find a job still queued or running.
+        status, degraded, queue_seconds: what the devices say of themselves. No job is held up by it.
+        job_cost_minimum: the least that a job is billed.
+        retry_after: the `Retry-After` header of a 429 or 503.
         jobs: every job that was accepted, by id. Its "request" is what was sent.
+        calls: how often each of `ROUTES` was called.
     """
 
-    def __init__(self, *, port: int = 0, result_version: int = 1, polls_to_finish: int = 0) -> None:
+    def __init__(
+        self,
+        *,
+        port: int = 0,
+        result_version: int = 1,
+        polls_to_finish: int = 0,
+        over_rotation: float = 0.0,
+        two_qubit_error: float | None = None,
+        readout: Any = None,
+        leakage: float = 0.0,
+        seed: int | None = None,
+    ) -> None:
+        self._flaws, self._seed = Flaws.checked(over_rotation, two_qubit_error, readout, leakage), seeds.resolve(seed)
+        if leakage and result_version != 2:
+            raise InputError("Only version 2 of IonQ's results marks leaked shots. Pass result_version=2.")
         self.result_version, self.polls_to_finish = result_version, polls_to_finish
+        self.status, self.degraded, self.queue_seconds, self.job_cost_minimum = "available", False, 0.0, 0.0
+        self.retry_after: float | str | None = None
         self.jobs: dict[str, dict[str, Any]] = {}
+        self.calls = Counter[str]()
         self._faults: dict[str, deque[int | str | None]] = {name: deque() for name in (*ROUTES, "job")}
         self._lock = threading.Lock()
         try:
@@ -65,7 +96,8 @@ class StandIn:
         """Queue faults for the next calls of one of `ROUTES`, or with "job" for the next jobs.
 
         A route takes an HTTP status to answer with, or "drop" to do its work and send no reply. A job
-        takes "failed", "canceled", "short", "no-shots" or "debiased". None lets one pass.
+        takes "failed", "canceled", "short", "no-shots", "debiased" or "symmetry-verified".
+        None lets one pass.
         """
         self._faults[one_of(where, "where", self._faults)].extend(faults)
 
@@ -74,6 +106,7 @@ class StandIn:
         for name, (verb, pattern) in ROUTES.items():
             if method == verb and (match := re.fullmatch(f"/v0\\.4/{pattern}", address.path)):
                 with self._lock:
+                    self.calls[name] += 1
                     fault = self._next_fault(name)
                     if isinstance(fault, int):
                         return _error(fault, "injected fault")
@@ -92,86 +125,71 @@ class StandIn:
     def _next_fault(self, where: str) -> int | str | None:
         return self._faults[where].popleft() if self._faults[where] else None
 
+    def _devices(self, _query: dict[str, str]) -> Reply:
+        return 200, [self._described_device(name) for name in DEVICES]
+
     def _device(self, _query: dict[str, str], name: str) -> Reply:
-        return 200, {"backend": name, "qubits": DEVICES[name], "status": "available"}
+        if name not in _NAMED_BY_THE_ROUTE:
+            raise ValueError(f"backend must be one of {', '.join(_NAMED_BY_THE_ROUTE)}")
+        return 200, self._described_device(name)
+
+    def _described_device(self, name: str) -> dict[str, Any]:
+        is_device = name != "simulator"
+        return {
+            "backend": name,
+            "qubits": DEVICES[name],
+            "status": self.status if is_device else "available",
+            "degraded": self.degraded and is_device,
+            "average_queue_time": 1000 * self.queue_seconds * is_device,
+            "last_updated": datetime.now(UTC).isoformat(),
+            "supported_native_gates": stand_in_jobs.native_gates(name),
+        }
 
     def _estimate(self, query: dict[str, str]) -> Reply:
-        per_shot = 1e-4 * int(query["1q_gates"]) + 1e-3 * int(query["2q_gates"])
-        return 200, {"estimated_total_cost": per_shot * int(query["shots"]), "estimated_unit": "pretend USD"}
+        size = {key: int(query[key]) for key in ("qubits", "shots", "1q_gates", "2q_gates")}
+        per_shot = _PRICES["cost_1q_gate"] * size["1q_gates"] + _PRICES["cost_2q_gate"] * size["2q_gates"]
+        minimum = {"job_cost_minimum": self.job_cost_minimum} if self.job_cost_minimum else {}
+        return 200, {
+            "estimate_context": {"backend": query["backend"], "organization": None, "project": None} | size,
+            "estimated_at": datetime.now(UTC).isoformat(),
+            "estimated_total_cost": max(per_shot * size["shots"], self.job_cost_minimum),
+            "estimated_unit": "pretend USD",
+            "rate_card": {"id": "made-up", "rates": [{"sku": query["backend"], "unit": "gates"} | _PRICES | minimum]},
+            "estimated_execution_time": 0,
+            "current_predicted_queue_time": round(1000 * self.queue_seconds),
+        }
 
     def _list(self, query: dict[str, str]) -> Reply:
-        start, newest_first = int(query.get("next", 0)), list(reversed(self.jobs))
-        page = [self._described(job_id) for job_id in newest_first[start : start + _PAGE]]
+        targets, start = query["target"].split(",") if "target" in query else DEVICES, int(query.get("next", 0))
+        newest_first = [job for job in reversed(self.jobs.values()) if job["request"]["backend"] in targets]
+        page = [stand_in_jobs.described(job, self.result_version) for job in newest_first[start : start + _PAGE]]
         return 200, {"jobs": page, "next": str(start + _PAGE) if start + _PAGE < len(newest_first) else None}
 
     def _submit(self, request: dict[str, Any]) -> Reply:
-        if type(request["shots"]) is not int or not 0 < request["shots"] <= 10_000:
-            raise ValueError("shots must be an integer from 1 to 10000")
-        if request["input"]["qubits"] > DEVICES[request["backend"]]:
-            raise ValueError("too many qubits")
-        job_id = str(uuid.uuid4())
-        self.jobs[job_id] = {"request": request, "status": "submitted", "polls": 0, "fault": self._next_fault("job")}
-        return 201, {"id": job_id, "status": "submitted"}
+        job = stand_in_jobs.accepted(request, DEVICES[request["backend"]])
+        self.jobs[job["id"]] = job | {
+            "fault": self._next_fault("job"),
+            "seed": seeds.derive(self._seed, len(self.jobs)),
+        }
+        return 201, {"id": job["id"], "status": "submitted", "session_id": None}
 
     def _poll(self, _query: dict[str, str], job_id: str) -> Reply:
         job = self.jobs[job_id]
         job["polls"] += 1
         if job["status"] in ("submitted", "ready", "started"):
             if job["polls"] > self.polls_to_finish:
-                _execute(job)
+                stand_in_jobs.execute(job, self._flaws)
             else:
                 job["status"] = "ready" if job["polls"] == 1 else "started"
-        return 200, self._described(job_id)
+        return 200, stand_in_jobs.described(job, self.result_version)
 
     def _cancel(self, _query: dict[str, str], job_id: str) -> Reply:
         if self.jobs[job_id]["status"] not in ("completed", "failed"):
             self.jobs[job_id]["status"] = "canceled"
-        return 200, self._described(job_id)
+        return 200, {"id": job_id, "status": "canceled"}
 
     def _result(self, _query: dict[str, str], job_id: str, content: str) -> Reply:
-        job = self.jobs[job_id]
-        data, wires = job[content], range(job["request"]["input"]["qubits"])
-        if self.result_version == 1:
-            return 200, [str(shot) for shot in data] if content == "shots" else {str(k): p for k, p in data.items()}
-        if content == "shots":
-            return 200, {"shots": [{"registers": {"output_all": [shot >> k & 1 for k in wires]}} for shot in data]}
-        table = {"".join(str(outcome >> k & 1) for k in wires): p for outcome, p in data.items()}
-        return 200, {"probabilities": {"registers": {"output_all": table}}}
-
-    def _described(self, job_id: str) -> dict[str, Any]:
-        job = self.jobs[job_id]
-        contents = [content for content in ("shots", "probabilities") if content in job]
-        by_url = {content: {"url": f"/v0.4/jobs/{job_id}/results/{content}"} for content in contents}
-        by_artifact = {f"ionq.result.{content}.json.v2": {"id": content} for content in contents}
-        echoed = {key: job["request"].get(key) for key in ("name", "backend", "shots", "metadata", "settings")}
-        results = by_url if self.result_version == 1 else by_artifact
-        return echoed | {"id": job_id, "status": job["status"], "failure": job.get("failure"), "results": results}
-
-
-def _execute(job: dict[str, Any]) -> None:
-    request, fault = job["request"], job["fault"]
-    gates, noise = request["input"]["circuit"], request.get("noise") or {}
-    job["status"] = fault if fault in ("failed", "canceled") else "completed"
-    try:
-        exact = stand_in_device.probabilities(request["input"]["qubits"], gates)
-    except (ValueError, LookupError) as error:
-        job["status"], job["failure"] = "failed", {"message": str(error)}
-    if job["status"] == "failed":
-        job.setdefault("failure", {"error": "injected failure"})
-    if job["status"] != "completed":
-        return
-    if request["backend"] == "simulator" and noise.get("model", "ideal") == "ideal":
-        job["probabilities"] = {int(outcome): exact[outcome] for outcome in np.flatnonzero(exact > 1e-14)}
-        return
-    count = request["shots"] // 2 if fault == "short" else request["shots"]
-    shots = stand_in_device.noisy_shots(exact, gates, count, noise.get("seed")).tolist()
-    job["probabilities"] = {outcome: n / count for outcome, n in Counter(shots).items()}
-    debiasing = ((request.get("settings") or {}).get("error_mitigation") or {}).get("debiasing", count >= 500)
-    if fault == "debiased" or (debiasing and request["backend"] != "simulator"):
-        total = sum(p**1.1 for p in job["probabilities"].values())
-        job["probabilities"] = {outcome: p**1.1 / total for outcome, p in job["probabilities"].items()}
-    elif fault != "no-shots":
-        job["shots"] = shots
+        return 200, stand_in_jobs.result(self.jobs[job_id], content, self.result_version)
 
 
 def _error(status: int, message: str) -> Reply:
@@ -188,6 +206,8 @@ def _handler_for(stand_in: StandIn) -> type[BaseHTTPRequestHandler]:
                 self.send_response(reply[0])
                 self.send_header("Content-Type", "application/json")
                 self.send_header("Content-Length", str(len(content)))
+                if reply[0] in (429, 503) and stand_in.retry_after is not None:
+                    self.send_header("Retry-After", str(stand_in.retry_after))
                 self.end_headers()
                 self.wfile.write(content)
 

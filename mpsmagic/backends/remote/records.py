@@ -1,6 +1,7 @@
 """Records of hardware runs on disk, so that no paid shot is lost or bought twice (docs/formats.md)."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,22 +14,31 @@ from filelock import FileLock, Timeout
 from platformdirs import user_data_path
 
 from mpsmagic import files
+from mpsmagic.backends.twirls import Twirl
 from mpsmagic.errors import InputError, StorageError
 
-KIND, VERSION = "mpsmagic-jobs", 1
+KIND, VERSION = "mpsmagic-jobs", 2
 ENDED_EMPTY = ("failed", "canceled")
 
 
 @dataclass
 class Job:
-    """One submission. Its status is IonQ's, or "unsent", "sending", "fetched" or "unreadable"."""
+    """One submission.
+
+    Attributes:
+        twirl: its place in the run's `twirls`.
+        status: "unsent" or "sending"; then IonQ's word for it; and in the end "fetched" or "unreadable".
+        left_out: shots that were paid for and are not among the `received`. They are not bought again.
+    """
 
     name: str
     shots: int
     seed: int
+    twirl: int | None = None
     id: str | None = None
     status: str = "unsent"
     received: int = 0
+    left_out: int = 0
     reason: str = ""
 
     @property
@@ -38,7 +48,9 @@ class Job:
     @property
     def promised(self) -> int:
         """The shots that this job gave, or still stands for."""
-        return self.received if self.status == "fetched" else 0 if self.status in ENDED_EMPTY else self.shots
+        if self.status == "fetched":
+            return self.received + self.left_out
+        return 0 if self.status in ENDED_EMPTY else self.shots
 
 
 @dataclass
@@ -52,19 +64,42 @@ class Run:
     shots: int
     seed: int | None
     other: dict[str, Any] | None = None
+    twirls: list[Twirl] = field(default_factory=list)
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
     delivered: bool = False
     owner: str | None = None
     jobs: list[Job] = field(default_factory=list)
 
+    def missing_by_twirl(self) -> dict[int | None, int]:
+        """The shots that no job stands for, by the place of their twirl."""
+        wanted: dict[int | None, int] = {place: twirl.shots for place, twirl in enumerate(self.twirls)}
+        wanted = wanted or {None: self.shots}
+        for job in self.jobs:
+            wanted[job.twirl] -= job.promised
+        return {twirl: shots for twirl, shots in wanted.items() if shots > 0}
+
+    def twirl_of(self, job: Job) -> Twirl | None:
+        return None if job.twirl is None else self.twirls[job.twirl]
+
     @property
     def missing(self) -> int:
-        """The shots that no job stands for."""
-        return max(self.shots - sum(job.promised for job in self.jobs), 0)
+        return sum(self.missing_by_twirl().values())
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.missing and all(job.status in ("fetched", *ENDED_EMPTY) for job in self.jobs)
 
     @property
     def received(self) -> int:
         return sum(job.received for job in self.jobs)
+
+    def check(self) -> None:
+        """Raise a built-in error if the record contradicts itself. Wrong flips would give wrong shots in silence."""
+        datetime.fromisoformat(self.created)
+        self.missing_by_twirl()
+        are_whole = all(re.fullmatch(f"[01]{{{2 * self.num_qubits}}}", twirl.flips) for twirl in self.twirls)
+        if not (are_whole and isinstance(self.backend["name"], str) and isinstance(self.state, dict)):
+            raise ValueError
 
 
 class Store:
@@ -81,8 +116,12 @@ class Store:
         path = self.folder / run_id / "run.json"
         document = files.read_versioned_json(path, KIND, VERSION)
         try:
-            return Run(**document["run"] | {"jobs": [Job(**job) for job in document["run"]["jobs"]]})
-        except (KeyError, TypeError):
+            stored = document["run"]
+            twirls, jobs = [Twirl(**each) for each in stored.get("twirls", ())], [Job(**job) for job in stored["jobs"]]
+            run = Run(**stored | {"twirls": twirls, "jobs": jobs})
+            run.check()
+            return run
+        except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(f"{path}: the record is damaged. Restore it, or move its folder away.") from None
 
     def find(self, name: str) -> Run:

@@ -1,0 +1,69 @@
+"""Bell circuits, plain or twirled, in a Qiskit backend's own gates and on its own qubits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import SessionEquivalenceLibrary
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+from qiskit.synthesis import OneQubitEulerDecomposer
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecomposition
+
+from mpsmagic.backends.circuits import Compiled, Program, bell_circuit
+from mpsmagic.backends.protocol import Request, check_width
+from mpsmagic.backends.twirling import Skeleton
+from mpsmagic.backends.twirls import Twirl
+from mpsmagic.errors import BackendError
+
+# A simulator would run any gate as it stands, but Paulis pass only through these.
+_TWIRLABLE = ["cx", "cy", "cz", "swap", "iswap", "ecr", "dcx", "rxx", "ryy", "rzz", "rzx"]
+_euler_angles = OneQubitEulerDecomposer("U").angles
+
+
+def program_for(backend: BackendV2, request: Request, *, twirled: bool) -> Program:
+    check_width(request.state.num_qubits, backend.name, backend.num_qubits)
+    circuit = bell_circuit(request.state, request.other)
+    with _explained(backend):
+        routed = _routed(circuit, backend)
+        if not twirled:
+            return lambda _twirl: Compiled.of(routed)
+        if any(len(gate.qubits) > 1 and gate.name not in _TWIRLABLE for gate in routed.data):
+            single = [name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits == 1]
+            routed = _routed(transpile(circuit, basis_gates=single + _TWIRLABLE, optimization_level=0), backend)
+        skeleton, target = Skeleton.of(routed), backend.target
+    # Neither pass touches a two-qubit gate, so no twirl is undone.
+    passes = [Optimize1qGatesDecomposition(target=target), BasisTranslator(SessionEquivalenceLibrary, None, target)]
+
+    def program(twirl: Twirl | None) -> Compiled:
+        with _explained(backend):
+            return Compiled.of(PassManager(passes).run(_filled(routed, skeleton.twirled(twirl) if twirl else skeleton)))
+
+    return program
+
+
+def _routed(circuit: QuantumCircuit, backend: BackendV2) -> QuantumCircuit:
+    """The measurements follow their qubits through routing, so bit k stays wire k."""
+    return transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
+
+
+def _filled(routed: QuantumCircuit, skeleton: Skeleton) -> QuantumCircuit:
+    circuit, gaps = routed.copy_empty_like(), iter(skeleton.gaps)
+    for gate, qubits in skeleton.gates:
+        for qubit in qubits:
+            circuit.u(*_euler_angles(next(gaps)), qubit)
+        circuit.append(gate, qubits, copy=False)
+    for qubit in skeleton.measured:
+        circuit.u(*_euler_angles(next(gaps)), qubit)
+    circuit.measure(skeleton.measured, range(len(skeleton.measured)))
+    return circuit
+
+
+@contextmanager
+def _explained(backend: BackendV2) -> Iterator[None]:
+    try:
+        yield
+    except QiskitError as error:
+        raise BackendError(f"The circuit cannot be compiled for {backend.name}: {error.message}") from error

@@ -1,0 +1,79 @@
+"""Bell shots from a Qiskit simulator on this machine. They are free, so nothing is recorded."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+
+from mpsmagic import seeds
+from mpsmagic.backends.circuits import Program, gate_counts
+from mpsmagic.backends.protocol import Plan, Request, split_shots
+from mpsmagic.backends.qiskit_backends import traits
+from mpsmagic.backends.qiskit_backends.compiling import program_for
+from mpsmagic.backends.twirls import Twirl, assembled, draw_twirls, twirl_setting
+from mpsmagic.errors import BackendError, warn
+from mpsmagic.samples import BellSamples
+from mpsmagic.samples.readers import Hints, read_words
+
+
+class LocalEngine:
+    def __init__(self, backend: BackendV2, /, *, twirls: int | None = None) -> None:
+        options = traits.chosen_options(backend)
+        configuration = traits.configuration(backend, options, calibrated=True)
+        self._settings: dict[str, Any] = {"name": backend.name, "configuration": configuration, **twirl_setting(twirls)}
+        self._backend, self._shots_per_job = backend, traits.shots_per_job(backend)
+        self._own_seed, self._unseeded = options.get("seed_simulator"), 0
+
+    def run(self, requests: Sequence[Request]) -> list[BellSamples]:
+        programs = [self._program(request) for request in requests]
+        try:
+            return [self._sampled(program, self._seeded(r)) for program, r in zip(programs, requests, strict=True)]
+        except QiskitError as error:
+            raise BackendError(f"{self._backend.name} failed: {error.message}") from error
+
+    def plan(self, requests: Sequence[Request]) -> Plan:
+        work = [(self._program(request), self._jobs(request)) for request in requests]
+        return Plan(
+            backend=self._settings,
+            width=max((2 * request.state.num_qubits for request in requests), default=0),
+            jobs=sum(len(sizes) for _, jobs in work for sizes in jobs.values()),
+            shots=sum(request.shots for request in requests),
+            **gate_counts(program(twirl) for program, jobs in work for twirl in jobs),  # type: ignore[arg-type]
+        )
+
+    def _program(self, request: Request) -> Program:
+        return program_for(self._backend, request, twirled="twirls" in self._settings)
+
+    def _seeded(self, request: Request) -> Request:
+        """A backend's own `seed_simulator` starts a stream, so that calls repeat with it and yet differ."""
+        if request.seed is None and self._own_seed is not None:
+            self._unseeded += 1
+            return request._replace(seed=seeds.derive(int(self._own_seed), "request", self._unseeded))
+        return request._replace(seed=seeds.resolve(request.seed))
+
+    def _jobs(self, request: Request) -> dict[Twirl | None, list[int]]:
+        twirls: Sequence[Twirl | None] = draw_twirls(request, self._settings.get("twirls")) or [None]
+        return {twirl: split_shots((twirl or request).shots, self._shots_per_job) for twirl in twirls}
+
+    def _sampled(self, program: Program, request: Request) -> BellSamples:
+        size, seed, parts = request.state.num_qubits, seeds.resolve(request.seed), []
+        for twirl, sizes in self._jobs(request).items():
+            words = self._read(program(twirl).content, sizes, twirl.seed if twirl else seed, size)
+            parts.append((words, twirl))
+        samples = assembled(parts, size, {"backend": self._settings, "seed": seed})
+        if samples.shots != request.shots:
+            warn(f"{self._backend.name} returned {samples.shots} shots, not the {request.shots} asked for.")
+        return samples
+
+    def _read(self, circuit: Any, sizes: list[int], seed: int, num_qubits: int) -> np.ndarray:
+        counts, takes_seed = Counter[str](), hasattr(self._backend.options, "seed_simulator")
+        for number, shots in enumerate(sizes):
+            # Aer numbers its shots on from the seed, so seeds must lie far apart.
+            options = {"seed_simulator": seeds.derive(seed, "job", number)} if takes_seed else {}
+            counts.update(self._backend.run(circuit, shots=shots, **options).result().get_counts())
+        words, _, _ = read_words(counts, Hints(format="qiskit", num_qubits=num_qubits))
+        # Equal counts would otherwise always come in one order.
+        return words[seeds.generator(seed, "order").permutation(len(words))]

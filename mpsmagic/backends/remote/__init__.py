@@ -1,0 +1,1 @@
+"""What every remote machine shares: records of jobs, and sending, following and resuming them."""

@@ -1,0 +1,157 @@
+"""Bell shots from a remote machine: pricing, sending and resuming requests."""
+
+import secrets
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+from mpsmagic import seeds
+from mpsmagic.arguments import positive
+from mpsmagic.backends.circuits import Compiled, Program, gate_counts, source_fingerprint
+from mpsmagic.backends.protocol import REUSED_SHOTS, JobError, Plan, Request, split_shots
+from mpsmagic.backends.remote.provider import Machine
+from mpsmagic.backends.remote.records import Job, Run, Store
+from mpsmagic.backends.remote.tracking import Tracker, shortfall, stored_samples
+from mpsmagic.backends.twirls import draw_twirls
+from mpsmagic.errors import BackendError, MpsMagicError, warn
+from mpsmagic.files import PathLike
+from mpsmagic.samples import BellSamples
+from mpsmagic.states.preparation import describe
+
+TIMEOUT, POLL_INTERVAL = 86_400, 0.5
+
+
+class RemoteEngine:
+    def __init__(self, machine: Machine, timeout: float, job_dir: PathLike | None) -> None:
+        self._machine, self._timeout, self._store = machine, positive(timeout, "timeout"), Store(job_dir)
+        self._tracker = Tracker(machine.provider, self._store)
+
+    def plan(self, requests: Sequence[Request]) -> Plan:
+        programs, circuits, jobs = [self._machine.compile(request) for request in requests], [], []
+        for program, run in zip(programs, self._runs(requests), strict=True):
+            own = []
+            for job in self._with_new_jobs(run):
+                own.append((program(run.twirl_of(job))._replace(content=None), job.shots))
+                job.status = "submitted"  # in this copy only, so that a repeated request is not counted again
+            circuits += [circuit for circuit, _ in own] or [program(run.twirl_of(run.jobs[0]))]
+            jobs += own
+        quote = self._machine.quote(jobs, self._timeout)
+        return Plan(
+            backend=self._machine.settings,
+            width=max((2 * request.state.num_qubits for request in requests), default=0),
+            jobs=len(jobs),
+            shots=sum(shots for _, shots in jobs),
+            cost=quote.cost,
+            cost_unit=quote.unit,
+            paid=self._machine.is_paid,
+            remote=True,
+            recorded=True,
+            notes=quote.alerts + quote.notes,
+            **gate_counts(circuits),  # type: ignore[arg-type]
+        )
+
+    def run(self, requests: Sequence[Request]) -> list[BellSamples]:
+        programs = [self._machine.compile(request) for request in requests]
+        with self._store.owning() as owner:
+            runs = self._claimed(requests, owner)
+            try:
+                self._alert(programs, runs)
+                for program, run in zip(programs, runs, strict=True):
+                    self._send(program, run)
+                self._tracker.wait(runs, self._timeout)
+                for run in runs:
+                    if not run.is_complete:
+                        raise JobError(shortfall(run))
+            except MpsMagicError as error:
+                raise type(error)(f"{error} {self._how_to_resume(runs)}") from error.__cause__
+            except BaseException as interruption:
+                interruption.add_note(self._how_to_resume(runs))
+                raise
+            results = [stored_samples(self._store, run) for run in runs]
+            for run in runs:
+                self._store.save(replace(run, delivered=True, owner=None))
+            return results
+
+    def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
+        """The record of each request: the seed's own, or one that was never delivered, or a new one."""
+        taken: dict[str, Run] = {}
+        for request in requests:
+            copies = [source_fingerprint(copy) for copy in (request.state, request.other) if copy is not None]
+            identity = seeds.fingerprint(self._machine.identity, copies, request.shots, request.seed)[:20]
+            known = {run.id: run for run in self._store.runs(identity)} | taken
+            numbered = (f"{identity}-{number}" for number in count())
+            run_id = next(
+                each
+                for each in numbered
+                if each not in known
+                or request.seed is not None
+                or not (each in taken or known[each].delivered or self._store.is_busy(known[each]))
+            )
+            taken[run_id] = known.get(run_id) or self._new_run(run_id, request)
+            yield taken[run_id]
+
+    def _new_run(self, run_id: str, request: Request) -> Run:
+        settings, state = self._machine.settings, request.state
+        other = None if request.other is None else describe(request.other)
+        twirls = draw_twirls(request, settings.get("twirls"))
+        return Run(run_id, settings, describe(state), state.num_qubits, request.shots, request.seed, other, twirls)
+
+    def _claimed(self, requests: Sequence[Request], owner: str) -> list[Run]:
+        with self._store.claiming():
+            runs = list(self._runs(requests))
+            if busy := next(filter(self._store.is_busy, runs), None):
+                raise BackendError(f"Another process is working on run {busy.id}, which has this seed. Wait for it.")
+            for run in runs:
+                run.owner = owner
+                self._store.save(run)
+        if stored := sum(run.delivered for run in runs):
+            warn(
+                f"{stored} of {len(runs)} requests ran before with the same seed, so {REUSED_SHOTS}. "
+                "Use another seed for new shots."
+            )
+        return runs
+
+    def _alert(self, programs: Sequence[Program], runs: list[Run]) -> None:
+        """Say what is wrong with the machine, if anything is about to be sent to it."""
+        for program, run in zip(programs, runs, strict=True):
+            for job in self._with_new_jobs(run)[:1]:
+                circuit: Compiled = program(run.twirl_of(job))
+                for alert in self._machine.quote([(circuit, job.shots)], self._timeout).alerts:
+                    warn(alert)
+                return
+
+    def _with_new_jobs(self, run: Run) -> list[Job]:
+        """Add jobs for the missing shots, and list all that have yet to reach the provider."""
+        for twirl, missing in run.missing_by_twirl().items():
+            for shots in split_shots(missing, self._machine.shots_per_job):
+                seed = seeds.derive(seeds.resolve(run.seed), "job", len(run.jobs)) % 2**31
+                run.jobs.append(Job(f"mpsmagic-{secrets.token_hex(12)}", shots, seed, twirl))
+        return [job for job in run.jobs if job.status in ("unsent", "sending")]
+
+    def _send(self, program: Program, run: Run) -> None:
+        provider = self._machine.provider
+        for job in run.jobs:
+            if job.status == "sending" and not provider.can_search:
+                warn(f"A job of run {run.id} may have reached {provider.name} without giving its id. It is sent again.")
+            elif job.status in ("sending", "unreadable"):
+                self._tracker.refresh(run, job)
+        for job in self._with_new_jobs(run):
+            circuit = program(run.twirl_of(job))
+            # The name is on disk before the job can exist, so a crash at any point cannot double it.
+            job.status = "sending"
+            self._store.save(run)
+            job.id, job.status = provider.submit(run, job, circuit.content), "submitted"
+            self._store.save(run)
+
+    def _how_to_resume(self, runs: list[Run]) -> str:
+        provider, jobs = self._machine.provider, [job for run in runs for job in run.jobs if job.id]
+        if not provider.can_fetch and (stranded := [str(j.id) for j in jobs if j.is_open or j.status == "unreadable"]):
+            return (
+                f"{provider.name} cannot fetch a job by its id, so get these from its provider: {', '.join(stranded)}. "
+                f"The records, and the shots that did arrive, are in {self._store.folder}."
+            )
+        listed = ", ".join(str(job.id) for job in jobs[:5]) + (f" and {len(jobs) - 5} more" if jobs[5:] else "")
+        return (
+            f"Jobs so far: {listed or 'none'}, recorded in {self._store.folder}. "
+            "The same command picks them up and sends only what is missing."
+        )
