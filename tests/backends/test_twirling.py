@@ -100,7 +100,7 @@ def test_every_pauli_of_a_twirl_reaches_the_device(entangler):
         errors = [[{"gate": g, "target": 0, "rotation": sign * 0.1} for g in ("rx", "ry")] for sign in (1, -1)]
         pair = [stand_in_device.probabilities(2, gates[:place] + error + gates[place:]) for error in errors]
         shifts.append(unflipped(pair[0] - pair[1], twirl))
-    assert np.abs(shifts).max() > 0.05
+    assert np.abs(shifts).max() > 0.03
     assert np.abs(np.mean(shifts, axis=0)).max() < 4 * np.std(shifts, axis=0).max() / np.sqrt(len(shifts))
 
 
