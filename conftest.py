@@ -41,7 +41,7 @@ def _isolated(monkeypatch, tmp_path_factory):
     monkeypatch.setattr(socket.socket, "connect", guarded_connect)
     monkeypatch.setattr(socket, "getaddrinfo", guarded_look_up)
     for name in list(os.environ):
-        if "IONQ" in name or name.lower().endswith("_proxy"):
+        if "IONQ" in name or "QISKIT_IBM" in name or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
     monkeypatch.setenv("QISKIT_IONQ_API_URL", "http://127.0.0.1:1/v0.4")
     monkeypatch.setenv("MPSMAGIC_JOB_DIR", str(tmp_path_factory.mktemp("jobs")))

@@ -1,11 +1,10 @@
 """Circuits and Qiskit backends that the tests of backends share. All of them run on this machine."""
 
 import numpy as np
-from qiskit.providers import BackendV2, JobStatus, JobV1, Options
+from qiskit.providers import BackendV2, JobStatus, JobV1, Options, QubitProperties
 from qiskit.providers.basic_provider import BasicSimulator
-from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import random_unitary
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer import AerSimulator
 
 import mpsmagic as mm
@@ -26,7 +25,10 @@ def asymmetric():
 
 
 def line_target(gates=("cx", "rz", "sx", "x")):
-    return GenericBackendV2(7, list(gates), coupling_map=CouplingMap.from_line(7), noise_info=False, seed=1).target
+    line = CouplingMap.from_line(7)
+    target = Target.from_configuration([*gates, "id", "delay", "measure", "reset"], coupling_map=line)
+    target.qubit_properties = [QubitProperties()] * 7
+    return target
 
 
 def line_backend(gates=("cx", "rz", "sx", "x")):

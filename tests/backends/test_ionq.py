@@ -261,6 +261,14 @@ def test_leaked_shots_are_left_out_and_counted_but_kept_on_disk_and_not_bought_a
     assert [len(json.loads(path.read_text())["payload"]["shots"]) for path in replies] == [6000, 6000]
 
 
+def test_a_job_whose_every_shot_leaked_stops_a_run_only_if_all_did():
+    with StandIn(result_version=2, leakage=0.5, seed=1) as service, pytest.warns(mm.MpsMagicWarning, match="leaked"):
+        samples = backend(url=service.url, token="t", twirls=8).sample(STATE, 8)
+    assert 0 < samples.shots == 8 - samples.metadata["leaked_shots"] < 8
+    with StandIn(result_version=2, leakage=1) as service, pytest.raises(mm.MpsMagicError, match="leaked in every shot"):
+        backend(url=service.url, token="t").sample(STATE, 8)
+
+
 def test_a_symmetry_verified_result_is_refused_and_kept(stand_in):
     stand_in.inject("job", "symmetry-verified")
     with pytest.raises(mm.MpsMagicError, match="symmetry verification.*not raw shots"):

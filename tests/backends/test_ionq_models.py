@@ -35,7 +35,9 @@ def unknown_fields(model):
         return {name for each in model for name in unknown_fields(each)}
     if not attrs.has(type(model)):
         return set()
-    return set(getattr(model, "additional_properties", ())).union(*map(unknown_fields, attrs.astuple(model, False)))
+    return set(getattr(model, "additional_properties", ())).union(
+        *map(unknown_fields, attrs.astuple(model, recurse=False))
+    )
 
 
 @pytest.fixture(scope="module")

@@ -39,7 +39,9 @@ def test_an_option_that_cannot_be_honoured_is_refused_by_name(provider, stand_in
 
 def test_the_other_options_are_honoured(provider, stand_in, monkeypatch):
     device = provider.get_backend("qpu.forte-1")
-    device.set_options(error_mitigation=ErrorMitigation.NO_DEBIASING, job_settings={"error_mitigation": {"debiasing": False}})
+    device.set_options(
+        error_mitigation=ErrorMitigation.NO_DEBIASING, job_settings={"error_mitigation": {"debiasing": False}}
+    )
     assert mm.get_backend(device).plan([]).backend == mm.get_backend("ionq:qpu.forte-1").plan([]).backend
     assert mm.get_backend(device, twirls=2).sample("w:n=2", 1233).shots == 1233
 

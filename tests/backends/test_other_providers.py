@@ -173,6 +173,9 @@ def test_a_fake_backend_is_free_and_is_the_same_after_its_first_run(make):
 
 
 def test_a_simulators_own_seed_repeats_a_program_whose_calls_still_differ():
-    first, again = ([backend.sample(STATE, 100) for _ in range(2)] for backend in map(mm.get_backend, (AerSimulator(seed_simulator=5), AerSimulator(seed_simulator=5))))
+    first, again = (
+        [backend.sample(STATE, 100) for _ in range(2)]
+        for backend in map(mm.get_backend, (AerSimulator(seed_simulator=5), AerSimulator(seed_simulator=5)))
+    )
     assert first == again
     assert first[0] != first[1]

@@ -22,7 +22,9 @@ def recorded(stand_in, monkeypatch, tmp_path):
     def opened(fixture, **options):
         shutil.copytree(FIXTURES / fixture, tmp_path, dirs_exist_ok=True)
         (run,) = jobs.list_runs(job_dir=tmp_path)
-        return mm.get_backend("ionq:qpu.forte-1", url=run.backend["url"], job_dir=tmp_path, poll_interval=1e-3, **options)
+        return mm.get_backend(
+            "ionq:qpu.forte-1", url=run.backend["url"], job_dir=tmp_path, poll_interval=1e-3, **options
+        )
 
     return opened
 

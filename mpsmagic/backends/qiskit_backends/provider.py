@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from qiskit.providers import BackendV2
 
 from mpsmagic import seeds
@@ -23,18 +24,9 @@ class QiskitProvider:
         self.can_fetch = self._fetcher() is not None
 
     def submit(self, run: Run, job: Job, circuit: Any) -> str:
-        try:
-            with self._translated():
-                handle = self._start(run, job, circuit)
-                job_id = str(handle.job_id())
-        except BaseException as error:
-            if not self.can_search:
-                # Nothing can be looked up later, so this is the moment to say it.
-                job.status, doubt = "unsent", f"If that job did reach {self.name}, its id never came back."
-                if isinstance(error, ServiceError):
-                    raise ServiceError(f"{error} {doubt}") from error.__cause__
-                error.add_note(doubt)
-            raise
+        with self._translated():
+            handle = self._start(run, job, circuit)
+            job_id = str(handle.job_id())
         self._handles[job_id] = handle
         return job_id
 
@@ -75,7 +67,8 @@ class QiskitProvider:
         return seeds.derive(int(own), run.id, run.jobs.index(job))
 
     def _shots(self, result: Any) -> Any:
-        return {key: getattr(count, "item", lambda c=count: c)() for key, count in result.get_counts().items()}
+        """As JSON values, with nothing rounded."""
+        return {key: np.asarray(count).item() for key, count in result.get_counts().items()}
 
     def _fetcher(self) -> Callable[[str], Any] | None:
         """Qiskit has no standard for this. Most providers use the first name, and Azure also the second."""

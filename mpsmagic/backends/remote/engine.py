@@ -7,7 +7,7 @@ from itertools import count
 
 from mpsmagic import seeds
 from mpsmagic.arguments import positive
-from mpsmagic.backends.circuits import Compiled, Program, gate_counts, source_fingerprint
+from mpsmagic.backends.circuits import Program, gate_counts, source_fingerprint
 from mpsmagic.backends.protocol import REUSED_SHOTS, JobError, Plan, Request, split_shots
 from mpsmagic.backends.remote.provider import Machine
 from mpsmagic.backends.remote.records import Job, Run, Store
@@ -19,6 +19,7 @@ from mpsmagic.samples import BellSamples
 from mpsmagic.states.preparation import describe
 
 TIMEOUT, POLL_INTERVAL = 86_400, 0.5
+_IN_DOUBT = "One job was being sent, and may have reached the provider without giving its id. "
 
 
 class RemoteEngine:
@@ -67,10 +68,17 @@ class RemoteEngine:
             except BaseException as interruption:
                 interruption.add_note(self._how_to_resume(runs))
                 raise
-            results = [stored_samples(self._store, run) for run in runs]
-            for run in runs:
-                self._store.save(replace(run, delivered=True, owner=None))
-            return results
+            return self._delivered(runs)
+
+    def _delivered(self, runs: list[Run]) -> list[BellSamples]:
+        for run in runs:
+            if not run.received:
+                self._store.save(replace(run, delivered=True, owner=None))  # or the same call could never try again
+                raise JobError(f"A qubit leaked in every shot of run {run.id}, so none can be used.")
+        results = [stored_samples(self._store, run) for run in runs]
+        for run in runs:
+            self._store.save(replace(run, delivered=True, owner=None))
+        return results
 
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         """The record of each request: the seed's own, or one that was never delivered, or a new one."""
@@ -115,7 +123,7 @@ class RemoteEngine:
         """Say what is wrong with the machine, if anything is about to be sent to it."""
         for program, run in zip(programs, runs, strict=True):
             for job in self._with_new_jobs(run)[:1]:
-                circuit: Compiled = program(run.twirl_of(job))
+                circuit = program(run.twirl_of(job))
                 for alert in self._machine.quote([(circuit, job.shots)], self._timeout).alerts:
                     warn(alert)
                 return
@@ -140,18 +148,25 @@ class RemoteEngine:
             # The name is on disk before the job can exist, so a crash at any point cannot double it.
             job.status = "sending"
             self._store.save(run)
-            job.id, job.status = provider.submit(run, job, circuit.content), "submitted"
-            self._store.save(run)
+            try:
+                job.id, job.status, job.reason = provider.submit(run, job, circuit.content), "submitted", ""
+            except BaseException:
+                if not provider.can_search:  # nothing can be looked up later, so the error says it
+                    job.status, job.reason = "unsent", _IN_DOUBT
+                raise
+            finally:
+                self._store.save(run)
 
     def _how_to_resume(self, runs: list[Run]) -> str:
         provider, jobs = self._machine.provider, [job for run in runs for job in run.jobs if job.id]
+        doubt = _IN_DOUBT * any(job.reason == _IN_DOUBT for run in runs for job in run.jobs)
         if not provider.can_fetch and (stranded := [str(j.id) for j in jobs if j.is_open or j.status == "unreadable"]):
-            return (
+            return doubt + (
                 f"{provider.name} cannot fetch a job by its id, so get these from its provider: {', '.join(stranded)}. "
                 f"The records, and the shots that did arrive, are in {self._store.folder}."
             )
         listed = ", ".join(str(job.id) for job in jobs[:5]) + (f" and {len(jobs) - 5} more" if jobs[5:] else "")
-        return (
+        return doubt + (
             f"Jobs so far: {listed or 'none'}, recorded in {self._store.folder}. "
             "The same command picks them up and sends only what is missing."
         )

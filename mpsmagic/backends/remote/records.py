@@ -95,10 +95,20 @@ class Run:
 
     def check(self) -> None:
         """Raise a built-in error if the record contradicts itself. Wrong flips would give wrong shots in silence."""
-        datetime.fromisoformat(self.created)
+        datetime.fromisoformat(self.created).utcoffset().total_seconds()  # type: ignore[union-attr]
         self.missing_by_twirl()
-        are_whole = all(re.fullmatch(f"[01]{{{2 * self.num_qubits}}}", twirl.flips) for twirl in self.twirls)
-        if not (are_whole and isinstance(self.backend["name"], str) and isinstance(self.state, dict)):
+        numbers = [self.num_qubits, self.shots, *(n for twirl in self.twirls for n in (twirl.seed, twirl.shots))]
+        numbers += [n for job in self.jobs for n in (job.shots, job.seed, job.received, job.left_out)]
+        texts = [self.id, self.backend["name"], self.backend.get("url", ""), self.owner or ""]
+        texts += [text for job in self.jobs for text in (job.id or "", job.status, job.reason)]
+        if not (
+            all(type(number) is int and number >= 0 for number in numbers)
+            and all(isinstance(text, str) for text in texts)
+            and all(re.fullmatch(r"[\w-]+", job.name) and not isinstance(job.twirl, float) for job in self.jobs)
+            and all(re.fullmatch(f"[01]{{{2 * self.num_qubits}}}", twirl.flips) for twirl in self.twirls)
+            and len({twirl.seed for twirl in self.twirls}) == len(self.twirls)
+            and isinstance(self.state, dict)
+        ):
             raise ValueError
 
 
@@ -118,7 +128,7 @@ class Store:
         try:
             stored = document["run"]
             twirls, jobs = [Twirl(**each) for each in stored.get("twirls", ())], [Job(**job) for job in stored["jobs"]]
-            run = Run(**stored | {"twirls": twirls, "jobs": jobs})
+            run = Run(**stored | {"id": run_id, "twirls": twirls, "jobs": jobs})
             run.check()
             return run
         except (KeyError, TypeError, ValueError, AttributeError):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpsmagic import seeds
+from mpsmagic import paulis, seeds
 from mpsmagic.backends.remote.records import Job, Run
 from mpsmagic.errors import InputError
 from mpsmagic.samples.readers import Hints, read_words
@@ -27,31 +27,41 @@ def is_ideal(backend: Mapping[str, Any]) -> bool:
 
 
 def decode(reply: dict[str, Any], run: Run, job: Job) -> Decoded:
-    payload = reply["payload"]
-    if reply["content"] == QISKIT:
+    payload = reply.get("payload")
+    if reply.get("content") == QISKIT:
         words, _, _ = read_words(payload, Hints(format="qiskit", num_qubits=run.num_qubits))
         return Decoded(words, withheld=max(job.shots - len(words), 0))
+    listed = _at(payload, "shots")
+    if isinstance(listed, list) and listed and all(_at(shot, "leakage_bits") for shot in listed):
+        return Decoded(np.empty((0, 2, paulis.word_count(run.num_qubits)), np.uint64), leaked=len(listed))
     # The two versions have opposite bit orders, and only the second has registers.
     is_version_2 = isinstance(payload, Mapping) and any(isinstance(v, Mapping | list) for v in payload.values())
     form, shots = "ionq-v2" if is_version_2 else "ionq-v1", None
     if is_ideal(run.backend):
         payload = _drawn(payload, job)
-    elif reply["content"] == "probabilities":
-        shots = reply["job"].get("shots") or job.shots
+    elif reply.get("content") == "probabilities":
+        shots = _at(reply, "job", "shots") or job.shots
     words, _, metadata = read_words(payload, Hints(format=form, num_qubits=run.num_qubits, shots=shots))
     return Decoded(words, leaked=metadata.get("leaked_shots", 0))
 
 
 def alteration(reply: dict[str, Any]) -> str | None:
     """What IonQ says it did to a result that is not raw. Its `output` outranks the `settings` that it echoes."""
-    asked, done = ((reply["job"].get(key) or {}).get("error_mitigation") or {} for key in ("settings", "output"))
-    debiasing = done.get("debiasing")
-    if asked.get("debiasing") or (any(debiasing.values()) if isinstance(debiasing, Mapping) else debiasing):
+    asked, done = (_at(reply, "job", key, "error_mitigation") for key in ("settings", "output"))
+    debiasing = _at(done, "debiasing")
+    if _at(asked, "debiasing") or (any(debiasing.values()) if isinstance(debiasing, Mapping) else debiasing):
         return "the service debiased it, so these are not raw shots"
-    verification = done.get("symmetry_verification")
-    if verification.get("applied", True) if verification else asked.get("symmetry_verification"):
+    verification = _at(done, "symmetry_verification") or _at(asked, "symmetry_verification")
+    if verification and _at(verification, "applied") is not False:
         return "the service applied symmetry verification, which removes outcomes, so these are not raw shots"
     return None
+
+
+def _at(document: Any, *keys: str) -> Any:
+    """The entry that `keys` lead to, or None."""
+    for key in keys:
+        document = document.get(key) if isinstance(document, Mapping) else None
+    return document
 
 
 def _drawn(payload: Any, job: Job) -> list[str]:

@@ -78,7 +78,8 @@ def stored_samples(store: Store, run: Run) -> BellSamples:
     fetched, decoded, remarks = [job for job in run.jobs if job.status == "fetched"], [], []
     for job in fetched:
         reply = files.read_versioned_json(store.reply_path(run, job), replies.KIND, replies.VERSION)
-        decoded.append(replies.decode(reply, run, job))
+        with files.naming(store.reply_path(run, job)):
+            decoded.append(replies.decode(reply, run, job))
         if altered := replies.alteration(reply):  # records of version 1 accepted some of these
             remarks.append(f"The shots of job {job.id} are included, but {altered}.")
     leaked, withheld = sum(each.leaked for each in decoded), sum(each.withheld for each in decoded)
