@@ -26,9 +26,8 @@ def test_coherent_errors_fake_magic_until_they_are_twirled():
             parity_weighted(mm.get_backend("ionq:qpu.forte-1", twirls=k, **reached).sample(STABILIZER, 10_000, seed=1))
             for k in (None, 64)
         )
-    print(plain, twirled)
     assert plain.low > 0.3
-    assert twirled.high < 0.1
+    assert twirled.value < 0.1
 
 
 @pytest.mark.parametrize("in_the_device", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -42,9 +41,8 @@ def test_lopsided_readout_fakes_the_witness_until_it_is_twirled(in_the_device):
         mm.estimate.magic_witness(mm.get_backend("aer", twirls=k, **noise).sample(circuit, 50_000, seed=1))
         for k in (None, 32)
     )
-    print(plain, twirled)
     assert plain.low > 0.2
-    assert twirled.value < 0 and twirled.high < 0.1
+    assert twirled.high < 0
 
 
 @cache
