@@ -13,6 +13,8 @@ import numpy as np
 from mpsmagic import paulis, seeds
 from mpsmagic.samples.hints import LAYOUTS
 
+IMPOSSIBLE = "These cannot be Bell shots of two copies"
+
 _WORST_BIAS, _USUAL_BIAS = 0.4, 0.2  # |P(0) − P(1)| of a fair bit, on a device's worst wire and on all the others
 _PURITY_MARGIN = 0.1
 _SURPRISE = math.log(1e6)  # chance alone sets off a check about once in a million times
@@ -35,7 +37,7 @@ def doubt(words: np.ndarray, num_qubits: int, metadata: Mapping[str, Any], *, id
     if not isinstance(numbers, list) or len(numbers) != wires.shape[1]:
         numbers = range(wires.shape[1])
     cause = was_read and (_padding(wires, layout, numbers) or _wrong_layout(wires, layout))
-    return f"These cannot be Bell shots of two copies, so no estimate from them holds: {problem}. " + (
+    return f"{IMPOSSIBLE}, so no estimate from them holds: {problem}. " + (
         cause
         or "Check that the circuit ends in the Bell measurement of mm.bell_circuit, that no shot was repeated, "
         "and that --layout, --register and --wires fit it."
@@ -130,25 +132,21 @@ def _dependent_partners(wires: np.ndarray, layout: str) -> str:
     Shuffling such coins among the shots changes nothing. Beside padding, it ruins the purity of the real wires.
     """
     quiet = wires.mean(axis=0) < _QUIET
-    kept = _purest_without_quiet(wires, layout)
-    if kept is None:
+    choices = list(_without_quiet(wires))
+    if not choices:
         return ""
     first, second = paired(np.arange(wires.shape[1])[None], layout)[0]
     coins, shuffled = np.concatenate([first[quiet[second]], second[quiet[first]]]), wires.copy()
     shuffled[:, coins] = seeds.generator(0, "coins").permuted(wires[:, coins], axis=0)
-    loss = _purity(wires[:, kept], layout) - _purity(shuffled[:, kept], layout)
+    loss = max(_purity(wires[:, kept], layout) - _purity(shuffled[:, kept], layout) for kept in choices)
     if loss < _PURITY_MARGIN + 5 * math.sqrt(2 / len(wires)):
         return ""
     return "some wires stay 0 as those of unentangled qubits would, but their partners are not independent"
 
 
-def _purest_without_quiet(wires: np.ndarray, layout: str) -> np.ndarray | None:
-    """The wires that are most like Bell shots once some that stay 0 are left out."""
-    choices = list(_without_quiet(np.flatnonzero(wires.mean(axis=0) >= _QUIET), wires.shape[1]))
-    return max(choices, key=lambda kept: _purity(wires[:, kept], layout), default=None)
-
-
-def _without_quiet(busy: np.ndarray, width: int) -> Iterator[np.ndarray]:
+def _without_quiet(wires: np.ndarray) -> Iterator[np.ndarray]:
+    """The wires that might be the real ones, if some that stay 0 are padding."""
+    busy, width = np.flatnonzero(wires.mean(axis=0) >= _QUIET), wires.shape[1]
     if not 0 < len(busy) < width:
         return
     if len(busy) % 2 == 0:
@@ -159,8 +157,9 @@ def _without_quiet(busy: np.ndarray, width: int) -> Iterator[np.ndarray]:
 
 
 def _padding(wires: np.ndarray, layout: str, numbers: Sequence[int]) -> str:
-    kept = _purest_without_quiet(wires, layout)
-    if kept is None or impossibility(wires[:, kept], layout):
+    purest_first = sorted(_without_quiet(wires), key=lambda kept: -_purity(wires[:, kept], layout))
+    kept = next((kept for kept in purest_first if not impossibility(wires[:, kept], layout)), None)
+    if kept is None:
         return ""
     idle = np.setdiff1d(np.arange(wires.shape[1]), kept)
     return (

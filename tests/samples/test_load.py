@@ -13,11 +13,18 @@ from qiskit_aer import AerSimulator
 
 import mpsmagic as mm
 from tests import oracles, strategies
+from tests.samples.forms import azure_document, ibm_rest, zipped
 
 
 def npy(array):
     stream = io.BytesIO()
     np.save(stream, array)
+    return stream.getvalue()
+
+
+def saved_as_text(array, **options):
+    stream = io.BytesIO()
+    np.savetxt(stream, array, **options)
     return stream.getvalue()
 
 
@@ -28,7 +35,28 @@ def every_form(wires):
     counts, from_left = Counter(right), Counter(left)
     fractions = {key: count / total for key, count in from_left.items()}
     rows = "".join(f"{key},{count}\n" for key, count in counts.items())
+    tuples, rest = Counter(map(tuple, wires.tolist())), ibm_rest({"c": wires})
+    (azure,) = azure_document(wires, split=True)["Results"]
     forms = {
+        "tuple keys": ({str(key): count for key, count in tuples.items()}, False),
+        "list keys": ({str(list(key)): count for key, count in tuples.items()}, False),
+        "printed tuples": (repr(Counter(map(tuple, wires))), False),
+        "printed list of tuples": (repr([tuple(row) for row in wires.tolist()]), False),
+        "a list a line": ("".join(f"{row}\n" for row in wires.tolist()), False),
+        "tuples in csv": ("outcome,count\n" + "".join(f'"{key}",{n}\n' for key, n in tuples.items()), False),
+        "savetxt": (saved_as_text(wires), False),
+        "savetxt with commas": (saved_as_text(wires, delimiter=",", fmt="%.1f", header="run 3"), False),
+        "ibm rest": (rest, False),
+        "ibm zip": (zipped({"job-d1-info.json": "{}", "job-d1-result.json": json.dumps(rest)}), False),
+        "quantinuum": ({"status": "completed", "results": {"c": right}}, False),
+        "quantinuum on azure": ({"c": right, "access_token": "none"}, False),
+        "qsys": ([[["c", row]] for row in wires.tolist()], False),
+        "qsys bit by bit": ([[["c", bit] for bit in row] for row in wires.tolist()], False),
+        "azure": (azure_document(wires), False),
+        "azure registers": (azure, False),
+        "azure histogram": ({"Histogram": azure["Histogram"]}, False),
+        "azure v1": ({"Histogram": [v for e in azure["Histogram"] for v in (e["Display"], e["Count"] / total)]}, True),
+        "braket counts": ({"measurement_counts": from_left}, False),
         "counts": (dict(counts), False),
         "spaced": ({f"{key[:half]} {key[half:]}": count for key, count in counts.items()}, False),
         "hexadecimal": ({hex(int(key, 2)): count for key, count in counts.items()}, True),
@@ -170,6 +198,30 @@ def test_ambiguous_keys_are_settled_by_the_format(load):
         ("{'01': __import__('os').getpid()}", {}, "not valid JSON"),
         (npy(np.zeros((4, 4)))[:-5], {}, "cut off"),
         ("0110\n", {"format": "mpsmagic"}, "damaged"),
+        ("0.0 1.0\n1.0 0.5\n", {}, "Line 2.*not 0 or 1"),
+        ("0.0e+00 1.0e+00\n1.0e+00 1.0e+", {}, "Line 2"),
+        ('{"(0, 2)": 5}', {}, "Entry 1.*0s and 1s"),
+        ('{"(0, 1)": 5, "(0, 1, 1, 0)": 2}', {}, "unequal"),
+        ('{"c": ["01", "10"], "d": ["01"]}', {}, "number of shots"),
+        ('{"c": ["01", "-1"]}', {}, "Entry 2"),
+        ('{"01": [5]}', {}, "neither"),
+        ('{"quasi_dists": [{"0": 1.0}]}', {}, "not shots"),
+        ('{"results": [{"data": {"evs": [0.5]}}]}', {}, "not shots"),
+        ('{"results": []}', {}, "no shots"),
+        ('{"cirq_type": "Circuit", "moments": []}', {}, "not a result"),
+        ('{"bits": [], "qubits": [], "state": {}}', {}, "no shots"),
+        ('{"braketSchemaHeader": {}, "resultTypes": []}', {}, "no measurements"),
+        ('{"schema_version": "v9", "data": []}', {}, "unknown"),
+        ('{"DataFormat": "microsoft.quantum-results.v9"}', {}, "unknown"),
+        ('{"Histogram": [{"Outcome": [0, "-"], "Count": 1}]}', {}, "lost a qubit"),
+        ('{"Histogram": [{"Outcome": [0, 1], "Count": 2}], "Shots": [[0, 1]]}', {}, "counts 2 shots"),
+        ('[[["c", [0, 1]]], [["d", [0, 1]]]]', {}, "Shot 2"),
+        ('{"0110": 5}', {"wires": "0,4"}, "from 0 to 3"),
+        ('{"0110": 5}', {"wires": "0-2"}, "odd width"),
+        ('{"0110": 5}', {"result": 1}, "no result '1'"),
+        ('{"0110": 5}', {"register": "c"}, "registers from '0'"),
+        (zipped({"notes.md": "none"}), {}, "Unpack"),
+        (zipped({"job-1-result.json": "{}"})[:-9], {}, "cut off"),
     ],
 )
 def test_refusals_name_the_cause(load, content, options, message):
@@ -186,6 +238,7 @@ def test_the_wrong_layout_is_pointed_out(load):
 
 
 NATIVE = (oracles.FIXTURES / "samples-v1.npz").read_bytes()
+FROM_SDKS = [path.read_bytes() for path in sorted((oracles.FIXTURES / "results").iterdir())]
 JSON_VALUES = st.recursive(
     st.none() | st.booleans() | st.integers(-2, 9) | st.floats() | st.text("01x 6", max_size=4),
     lambda inner: (
@@ -201,6 +254,12 @@ JSON_VALUES = st.recursive(
                     "measuredQubits",
                     "taskMetadata",
                     "histogram",
+                    "Histogram",
+                    "data",
+                    "header",
+                    "samples",
+                    "c",
+                    "(0, 1)",
                     "01",
                     "6",
                 ]
@@ -213,13 +272,16 @@ JSON_VALUES = st.recursive(
 
 
 @given(
-    strategies.damaged([NATIVE, *(content for content, _ in FORMS.values())]) | JSON_VALUES.map(json.dumps),
+    strategies.damaged([NATIVE, *FROM_SDKS, *(content for content, _ in FORMS.values())]) | JSON_VALUES.map(json.dumps),
     st.sampled_from(
         [
             {},
             {"num_qubits": 3},
             {"num_qubits": 3, "shots": 16},
             {"format": "csv"},
+            {"format": "cirq", "num_qubits": 3},
+            {"register": "c", "result": 0},
+            {"wires": "0-3"},
             {"format": "ionq-v1", "num_qubits": 3},
         ]
     ),
