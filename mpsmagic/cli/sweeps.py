@@ -11,13 +11,23 @@ from mpsmagic.cli import report
 from mpsmagic.cli.shots import method_flag
 from mpsmagic.console import flags, terminal
 
-_COLUMNS = {"raw": "Raw B", "mitigated": "Mitigated B", "raw_error": "Raw error", "mitigated_error": "Mitigated error"}
+_AXES = {"shots": "Shots", "depolarizing": "p", "gate_noise": "Gate noise"}
+_COLUMNS = {
+    "raw": "Raw B",
+    "mitigated": "Mitigated B",
+    "parity_weighted": "Parity-weighted B",
+    "raw_error": "Raw error",
+    "mitigated_error": "Mitigated error",
+    "parity_weighted_error": "Parity-weighted error",
+}
 
 
 @click.command()
 @click.argument("state")
 @click.option("--shots", type=flags.NUMBERS, help="[default: 100,1000,10000]")
 @click.option("--depolarizing", type=flags.NUMBERS, help="Values of the global depolarising p.  [default: 0]")
+@click.option("--gate-noise", type=flags.NUMBERS, help="Values of the depolarising p after each two-qubit gate.")
+@click.option("--one-qubit-ratio", type=flags.NUMBER, help="One-qubit gates' share of that p.  [default: 0]")
 @method_flag
 @flags.form
 @flags.shot_noise
@@ -27,6 +37,8 @@ def sweep(
     state: str,
     shots: list[int] | None,
     depolarizing: list[float] | None,
+    gate_noise: list[float] | None,
+    one_qubit_ratio: float | None,
     method: str,
     frame: bool | None,
     max_bond: int | None,
@@ -34,27 +46,32 @@ def sweep(
     **options: Any,
 ) -> None:
     """Tabulate and plot the error of a STATE's Bell magic against shots and noise."""
-    from mpsmagic.sweeps.command import execute
-    from mpsmagic.sweeps.error_study import checked_grid, error_study
+    from mpsmagic.sweeps.command import execute, folder_of
+    from mpsmagic.sweeps.error_study import NAME, checked_grid, error_study, having
 
     grid = flags.given(checked_grid(shots, depolarizing))
-    study = error_study(state, method=method, **flags.given({"frame": frame, "max_bond": max_bond}))
+    folder, form = folder_of(NAME, options["out"], options["quick"]), {"frame": frame, "max_bond": max_bond}
+    study = error_study(
+        state, folder, method=method, gate_noise=gate_noise, one_qubit_ratio=one_qubit_ratio, **flags.given(form)
+    )
     outcome = execute(study, grid, **options)
     if outcome.results is None:
         report.print_plan(outcome.plan, as_json)
         return
+    axes = list(study.grid)
     points = [
-        {"shots": count, "depolarizing": p, "repeats": len(part.rows), "exact": part.mean("exact").value}
-        | {name: part.mean(name) for name in _COLUMNS}
-        for (count, p), part in outcome.results.groups("shots", "depolarizing").items()
+        dict(zip(axes, values, strict=True))
+        | {"repeats": len(part.rows), "exact": part.mean("exact").value}
+        | {name: having(part, name).mean(name) for name in _COLUMNS}
+        for values, part in outcome.results.groups(*axes).items()
     ]
     if as_json:
         listed = [point | {name: _strict(point[name]._asdict()) for name in _COLUMNS} for point in points]
         report.print_json({"points": listed, "fits": {name: fit.to_json() for name, fit in outcome.fits.items()}})
     elif points:
         terminal.say(f"Exact B = {points[0]['exact']:.8g}. Errors are mean absolute errors over the repeats.\n")
-        rows = ([p["shots"], p["depolarizing"], *(_written(p[name]) for name in _COLUMNS)] for p in points)
-        terminal.print_table(["Shots", "p", *_COLUMNS.values()], rows)
+        rows = ([*(p[axis] for axis in axes), *(_written(p[name]) for name in _COLUMNS)] for p in points)
+        terminal.print_table([*(_AXES[axis] for axis in axes), *_COLUMNS.values()], rows)
         outcome.print_fits()
     sys.exit(outcome.status)
 
@@ -73,6 +90,6 @@ def _strict(numbers: dict[str, float]) -> dict[str, float | None]:
 
 def _written(mean: Any) -> str:
     if not mean.resolved:
-        return "purity too low"
+        return "purity too low" if mean.unresolved else "not stored"
     text = str(mean.estimate()) if mean.resolved > 1 else f"{mean.value:.3g}"
     return f"{text} ({mean.unresolved} left out)" if mean.unresolved else text

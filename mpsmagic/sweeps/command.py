@@ -78,7 +78,7 @@ def execute(
 ) -> Executed:
     """Do what the shared flags ask."""
     study = study.with_values(**{**(study.quick if quick else {}), **changes, **flags.given({"repeats": repeats})})
-    folder = Path(out or Path("results") / (study.name + "-quick" * quick))
+    folder = folder_of(study.name, out, quick)
     setup: dict[str, Any] = {"backend": backend, "backend_options": flags.given(backend_options), "seed": seed}
     if dry_run:
         return Executed({}, plan=engine.plan(study, folder, shard=shard, **setup))
@@ -97,6 +97,10 @@ def execute(
     total = len(results.rows) + results.missing
     terminal.say(f"{len(results.rows):,} of {total:,} tasks are done, in {folder}", err=True)
     return Executed(fits, results)
+
+
+def folder_of(name: str, out: str | None, quick: bool) -> Path:
+    return Path(out or Path("results") / (name + "-quick" * quick))
 
 
 def _grid_flag(index: int, name: str, values: Sequence[Any]) -> flags.Decorator:

@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,7 @@ def run(
                 failures += outcome.failures
                 pace[point_key(outcome.parameters)] = outcome.seconds_per_task
                 progress.advance(len(outcome.done) + len(outcome.failures))
-    return Results.of(sweep.stored, study, failures)
+    return sweep.results(failures)
 
 
 def plan(
@@ -96,7 +97,7 @@ def stored_results(
     study: Study, out: files.PathLike, *, backend: Any, backend_options: Mapping[str, Any], seed: int
 ) -> Results:
     """What `run` would return if it ran nothing."""
-    return Results.of(_Sweep(study, out, backend, backend_options, seed).stored, study)
+    return _Sweep(study, out, backend, backend_options, seed).results([])
 
 
 class _Sweep:
@@ -105,6 +106,10 @@ class _Sweep:
     ) -> None:
         if study.simulated_only and (backend != "mps" or options):
             raise InputError(f"The study {study.name} runs on the simulator only. Leave out the backend's options.")
+        if study.simulator_options is not None and backend != "mps":
+            raise InputError(
+                f"The study {study.name} sets options of the simulator, such as gate noise. Run it on mps."
+            )
         self.study, self.backend = study, make_backend(backend, options or {})
         empty = self.backend.plan([])
         context = {"study": study.name, "seed": whole(seed, "seed", minimum=0), "backend": dict(empty.backend)}
@@ -115,7 +120,13 @@ class _Sweep:
         self.is_remote = empty.remote
         self.stored = store.read_folder(out).get(seeds.fingerprint(context)) or store.Stored(context)
         shots_folder = Path(out).absolute() / "shots" if empty.remote else None
-        self.runner = Runner(study.measure, context, backend, options or {}, shots_folder)
+        self.runner = Runner(study.measure, context, backend, options or {}, shots_folder, study.simulator_options)
+        for parameters in study.points() if study.simulator_options else ():
+            self.runner.backend_at(parameters)  # bad options are refused before anything runs
+
+    def results(self, failures: list[Failure]) -> Results:
+        results, revise = Results.of(self.stored, self.study, failures), self.study.revise
+        return results if revise is None else replace(results, rows=[{**row, **revise(row)} for row in results.rows])
 
     def pending(self, shard: tuple[int, int] | None) -> list[Batch]:
         index, count = (whole(shard[0], "shard", minimum=0) if shard else 0, whole(shard[1], "shard") if shard else 1)
@@ -135,7 +146,7 @@ class _Sweep:
         total, openings = rehearse(self.runner, self.backend, pending, self.study.width)
         if confirm is not None:
             confirm(total)
-        if "url" in total.backend:
+        if total.recorded:
             # A job that fails here is tried once more, and then reported, by its own task.
             with warnings.catch_warnings(), suppress(JobError):
                 warnings.filterwarnings("ignore", f".*{REUSED_SHOTS}")

@@ -1,42 +1,75 @@
 """The study behind `mpsmagic sweep`: the error of Bell magic against shots and noise, for any state."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit
 
 from mpsmagic import compute, seeds
-from mpsmagic.arguments import probability, shot_count, whole
-from mpsmagic.backends import Backend, get_backend
+from mpsmagic.arguments import probability, real, shot_count, whole
+from mpsmagic.backends import Backend, Request, get_backend
 from mpsmagic.backends.circuits import source_fingerprint
-from mpsmagic.errors import MitigationError
+from mpsmagic.circuits.channels import PauliChannel
+from mpsmagic.circuits.operations import flatten_with_noise
+from mpsmagic.errors import InputError, MitigationError, warn
 from mpsmagic.estimate import bell
 from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.statistic import one_minus
+from mpsmagic.faults.own_noise import without_noise
 from mpsmagic.result import Estimate
 from mpsmagic.states import State, prepare
 from mpsmagic.states.preparation import describe, resolve
-from mpsmagic.sweeps.points import Point
+from mpsmagic.sweeps import store
+from mpsmagic.sweeps.points import Parameters, Point
 from mpsmagic.sweeps.results import Results
 from mpsmagic.sweeps.study import Study
 
+NAME = "sweep"
+_NOTICEABLE = 1e-3  # a change in the exact B
+_KINDS: dict[str, bool | str] = {"raw": False, "mitigated": True, "parity_weighted": "parity"}
 
-def error_study(source: Any, *, method: str = "auto", **form: Any) -> Study:
-    """`form` is passed to `prepare`."""
+
+def error_study(
+    source: Any,
+    folder: Path,
+    *,
+    method: str = "auto",
+    gate_noise: list[Any] | None = None,
+    one_qubit_ratio: Any = None,
+    **form: Any,
+) -> Study:
+    """`form` is passed to `prepare`. An option that is not given leaves no trace in a task's identity."""
+    strengths, ratio = _checked_gate_noise(gate_noise, one_qubit_ratio)
     resolved = resolve(source)
-    state = prepare(resolved, **form)
-    exact = compute.bell_magic(state, seed=0).value
+    ideal = without_noise(resolved)
+    state = prepare(ideal, **form)
+    if any(strengths):
+        get_backend("mps", gate_noise=max(strengths)).plan([Request(state, 1)])  # refuses a state with no circuit
+    settings = {"state": describe(resolved).get("name"), "method": method} | form
+    settings |= {"one_qubit_ratio": ratio} if ratio else {}
+    # A circuit's own noise is lost on preparing it, so such a circuit goes to the backend as it is.
+    sampled, options = (state, {}) if ideal is resolved else (resolved, form)
+    errors = _Errors(sampled, compute.bell_magic(state, seed=0).value, method)
+    is_spec = isinstance(source, str) and not os.path.isfile(source)  # noqa: PTH113  (Path raises on long names)
     # A file may be edited under its name, so the results belong to its content.
-    content = source_fingerprint(resolved) if isinstance(resolved, QuantumCircuit) else _shot_fingerprint(state)
+    if isinstance(resolved, QuantumCircuit):
+        content = _circuit_fingerprint(resolved)
+    else:
+        content = (is_spec and _stored_content(folder, settings, errors.exact)) or _shot_fingerprint(state)
     return Study(
-        name="sweep",
-        grid={"shots": [100, 1000, 10_000], "depolarizing": [0]},
+        name=NAME,
+        grid={"shots": [100, 1000, 10_000], "depolarizing": [0]} | ({"gate_noise": strengths} if strengths else {}),
         repeats=100,
-        measure=_Errors(state, exact, method),
+        measure=errors,
         plot=_plot,
         quick={"repeats": 10},
-        settings={"state": describe(resolved).get("name"), "content": content, "method": method} | form,
+        settings=settings | {"content": content},
+        simulator_options=partial(_simulator_options, options, ratio) if strengths or options else None,
+        revise=errors.against_exact,
     )
 
 
@@ -48,22 +81,60 @@ def checked_grid(shots: list[Any] | None, depolarizing: list[Any] | None) -> dic
     }
 
 
+def having(results: Results, quantity: str) -> Results:
+    """Without the tasks that did not store a quantity, as those of the first release did not the parity-weighted."""
+    return replace(results, rows=[row for row in results.rows if quantity in row or "note" in row])
+
+
+def _checked_gate_noise(strengths: list[Any] | None, ratio: Any) -> tuple[list[float], float]:
+    if ratio is not None and not strengths:
+        raise InputError("--one-qubit-ratio goes with --gate-noise.")
+    return [probability(p, "gate_noise") for p in strengths or ()], real(ratio or 0, "one_qubit_ratio", low=0)
+
+
+def _simulator_options(fixed: Mapping[str, Any], ratio: float, point: Parameters) -> dict[str, Any]:
+    strength = point.get("gate_noise", 0)
+    return {**fixed, "gate_noise": (ratio * strength, strength)}
+
+
 @dataclass(frozen=True)
 class _Errors:
-    state: State
+    source: State | QuantumCircuit
     exact: float
     method: str
 
     def __call__(self, point: Point, backend: Backend) -> Mapping[str, float | Estimate | None]:
-        samples = backend.sample(self.state, point["shots"]).depolarize(point["depolarizing"], seed=point.seed)
-        evidence = Evidence(samples, self.method)
-        raw = one_minus(bell.commutation(evidence, mitigate=False))
-        values = {"exact": self.exact, "raw": raw.value, "raw_error": abs(raw.value - self.exact)}
-        try:
-            mitigated = one_minus(bell.commutation(evidence, mitigate=True)).value
-        except MitigationError:
-            return values | {"mitigated": None, "mitigated_error": None}
-        return values | {"mitigated": mitigated, "mitigated_error": abs(mitigated - self.exact)}
+        samples = backend.sample(self.source, point["shots"]).depolarize(point["depolarizing"], seed=point.seed)
+        evidence, values = Evidence(samples, self.method), dict[str, float | None]()
+        for kind, mitigate in _KINDS.items():
+            try:
+                values[kind] = one_minus(bell.commutation(evidence, mitigate=mitigate)).value
+            except MitigationError:
+                values[kind] = None
+        return values | self.against_exact(values)
+
+    def against_exact(self, row: Mapping[str, Any]) -> dict[str, float | None]:
+        errors = {
+            f"{kind}_error": None if row[kind] is None else abs(row[kind] - self.exact)
+            for kind in _KINDS
+            if kind in row
+        }
+        return {"exact": self.exact} | errors
+
+
+def _stored_content(folder: Path, settings: dict[str, Any], exact: float) -> str | None:
+    """A spin chain's spec cannot be edited, though its state's last digits vary with the solver and the machine."""
+    for stored in store.read_folder(folder).values():
+        earlier = dict(stored.context.get("settings", {}))
+        if (content := earlier.pop("content", None)) and earlier == settings:
+            references = Results.of(stored).values("exact")
+            if references.size and abs(references[0] - exact) > _NOTICEABLE:
+                warn(
+                    f"The results in {folder} were stored with an exact B of {references[0]:.6g}, which is {exact:.6g} "
+                    "here. If it is the state that differs, its stored shots are out of date: use a new folder."
+                )
+            return str(content)
+    return None
 
 
 def _shot_fingerprint(state: State) -> str:
@@ -71,15 +142,31 @@ def _shot_fingerprint(state: State) -> str:
     return seeds.fingerprint(get_backend("mps").sample(state, 4096, seed=0).words.tobytes().hex())
 
 
+def _circuit_fingerprint(circuit: QuantumCircuit) -> str:
+    if (ideal := without_noise(circuit)) is circuit:
+        return source_fingerprint(circuit)
+    channels = [
+        (noise.errors if isinstance(noise, PauliChannel) else noise.params, qubits, position)
+        for noise, qubits, position in flatten_with_noise(circuit)[1]
+    ]
+    return seeds.fingerprint(source_fingerprint(ideal), channels)
+
+
 def _plot(results: Results, figure: Any) -> dict[str, Estimate | None]:
-    axes, fits = figure.subplots(), {}
-    curves = results.curves("shots", "mitigated_error") or results.curves("shots", "raw_error")
-    for curve in curves:
-        curve.draw_power_law(axes, -0.5, color=curve.draw(axes))
-        fits[f"slope against shots, p = {curve.parameters['depolarizing']:g}"] = curve.slope()
-    axes.plot([], [], "k--", label=r"$\propto N_Q^{-1/2}$")
-    kind = "mitigated" if results.values("mitigated_error").size else "raw"
-    scale = "log" if any((curve.y > 0).any() for curve in curves) else "linear"
-    axes.set(xscale="log", yscale=scale, xlabel="Shots $N_Q$", ylabel=f"Mean error of the {kind} $\\mathcal{{B}}$")
-    axes.legend()
+    kinds = [kind for kind in ("mitigated", "parity_weighted") if results.values(f"{kind}_error").size] or ["raw"]
+    if len(kinds) > 1:
+        figure.set_size_inches(7.2, 3.4)
+    fits, panels = {}, figure.subplots(1, len(kinds), sharey=True, squeeze=False)[0]
+    is_positive = any((results.values(f"{kind}_error") > 0).any() for kind in kinds)
+    for axes, kind in zip(panels, kinds, strict=True):
+        name = kind.replace("_", "-")
+        for curve in having(results, kind).curves("shots", f"{kind}_error"):
+            curve.draw_power_law(axes, -0.5, color=curve.draw(axes))
+            title = f"slope against shots, p = {curve.parameters['depolarizing']:g}"
+            title += f", gate noise = {curve.parameters['gate_noise']:g}" if "gate_noise" in curve.parameters else ""
+            fits[f"{title}, {name}" if kind == "parity_weighted" else title] = curve.slope()
+        axes.plot([], [], "k--", label=r"$\propto N_Q^{-1/2}$")
+        axes.set(xscale="log", xlabel="Shots $N_Q$", ylabel=f"Mean error of the {name} $\\mathcal{{B}}$")
+        axes.set(yscale="log" if is_positive else "linear")
+        axes.legend()
     return fits

@@ -38,6 +38,9 @@ class Study:
         settings: whatever else the numbers depend on. Results under other settings are never reused.
         width: the parameter that sets the number of qubits.
         simulated_only: for a study that makes no sense on another backend than "mps".
+        simulator_options: from a point to the options of the "mps" backend that vary, such as `gate_noise`.
+        revise: from a stored row to the values that replace its own when it is read, such as its error
+            against a reference that may since have been corrected.
     """
 
     name: str
@@ -50,6 +53,8 @@ class Study:
     settings: Mapping[str, Any] = field(default_factory=dict)
     width: str = "n"
     simulated_only: bool = False
+    simulator_options: Callable[[Parameters], Mapping[str, Any]] | None = None
+    revise: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         if reserved := {"repeat", "repeats", "note"} & self.grid.keys():

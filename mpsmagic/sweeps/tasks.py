@@ -83,13 +83,14 @@ class Runner:
     backend: Any
     backend_options: Mapping[str, Any]
     shots_folder: Path | None
+    simulator_options: Callable[[Parameters], Mapping[str, Any]] | None
 
     def point(self, parameters: Parameters, repeat: int) -> Point:
         seed = task_seed(self.context["seed"], self.context["study"], point_key(parameters), repeat)
         return Point(parameters, repeat, seed)
 
     def __call__(self, batch: Batch) -> Outcome:
-        backend, done, failures, started = self._made_backend, [], [], time.perf_counter()
+        backend, done, failures, started = self.backend_at(batch.parameters), [], [], time.perf_counter()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".*{REUSED_SHOTS}")  # that is how a study resumes
             for repeat in batch.repeats:
@@ -102,6 +103,12 @@ class Runner:
                 except Exception as error:  # one task's fault must not stop the others
                     failures.append(Failure(batch.parameters, repeat, _described(error)))
         return Outcome(batch.parameters, done, failures, (time.perf_counter() - started) / len(batch.repeats))
+
+    def backend_at(self, parameters: Parameters) -> Backend:
+        shared = self._made_backend
+        if self.simulator_options is None:
+            return shared
+        return get_backend("mps", **{**self.backend_options, **self.simulator_options(parameters)})
 
     @cached_property
     def _made_backend(self) -> Backend:
