@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate, StatePreparation, UnitaryGate
 from qiskit.quantum_info import Pauli
@@ -13,13 +14,21 @@ from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Stan
 from mpsmagic.circuits.rotations import qiskit_gate
 
 
+class _RotationGate(PauliEvolutionGate):
+    """With its matrix in closed form. Qiskit's own sparse exponential raises warnings."""
+
+    def to_matrix(self) -> np.ndarray:
+        pauli = self.operator.to_matrix()
+        return np.cos(self.time) * np.eye(len(pauli)) - 1j * np.sin(self.time) * pauli
+
+
 def instruction_for(action: Action) -> Any:
     if isinstance(action, Standard):
         return qiskit_gate(action)
     if isinstance(action, Unitary):
         return UnitaryGate(action.matrix, check_input=False)
     if isinstance(action, Rotation):
-        return PauliEvolutionGate(Pauli(action.letters[::-1]), action.angle / 2)
+        return _RotationGate(Pauli(action.letters[::-1]), action.angle / 2)
     if isinstance(action, Load):
         return StatePreparation(action.vector, normalize=True)
     return TableauGate(action)

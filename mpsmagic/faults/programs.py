@@ -8,8 +8,10 @@ import numpy as np
 import stim
 
 from mpsmagic.circuits.operations import Rotation, Unitary
+from mpsmagic.circuits.rotations import CLIFFORD_TOLERANCE
 from mpsmagic.faults.effects import label_of
 from mpsmagic.faults.schedules import Schedule
+from mpsmagic.simulation.pull_back import PullBack
 
 FIXED = -1
 
@@ -28,10 +30,10 @@ class Move(NamedTuple):
 
 
 class Core(NamedTuple):
-    """The state is C·moves|0…0⟩. No site is ever freed again, so C does not depend on the signs of the angles."""
+    """The state is frame·moves|0…0⟩. No site is ever freed again, so the frame does not depend on the signs."""
 
     moves: list[Move]
-    inverse: stim.Tableau  # C†
+    frame: stim.Tableau
 
 
 def plain_moves(schedule: Schedule) -> list[Move]:
@@ -47,26 +49,13 @@ def plain_moves(schedule: Schedule) -> list[Move]:
 
 
 def core_of(schedule: Schedule) -> Core:
-    inverse, active, moves = stim.Tableau(schedule.num_qubits), set[int](), []
-    rotations = iter(range(schedule.rotation_count))
-    for step, qubits in schedule.steps:
-        if not isinstance(step, Rotation):
-            inverse.prepend(step, qubits)
-            continue
-        pauli, number = stim.PauliString(schedule.num_qubits), next(rotations)
-        for qubit, letter in zip(qubits, step.letters, strict=True):
-            pauli[qubit] = letter
-        pulled = inverse(pauli)
-        letters = {site: "IXYZ"[pulled[site]] for site in pulled.pauli_indices() if site in active or pulled[site] != 3}
-        if free := letters.keys() - active:
-            control = min(free, key=lambda site: (abs(site - qubits[0]), site))
-            for site in letters.keys() - {control}:
-                inverse.append(stim.Tableau.from_named_gate(f"C{letters[site]}"), [control, site])
-            letters = {control: letters[control]}
-            active.add(control)
-        if letters:
-            moves.append(Move(Rotation("".join(letters.values()), step.angle * pulled.sign.real), (*letters,), number))
-    return Core(moves, inverse)
+    pull_back, moves = PullBack(schedule.num_qubits, CLIFFORD_TOLERANCE), []
+    pulled = pull_back.core_operations(schedule.gates)
+    for number, (rotation, sites) in zip(range(schedule.rotation_count), pulled, strict=True):
+        assert isinstance(rotation, Rotation)
+        if sites:
+            moves.append(Move(rotation, sites, number))
+    return Core(moves, pull_back.frame(()))
 
 
 def stand_ins(core: Core, rotation_count: int) -> dict[int, int]:
@@ -75,7 +64,7 @@ def stand_ins(core: Core, rotation_count: int) -> dict[int, int]:
     labels = dict.fromkeys(range(rotation_count), 0)
     for _, sites, rotation in core.moves:
         if len(sites) == 1 == uses[sites[0]]:
-            labels[rotation] = label_of(core.inverse.inverse_z_output(sites[0], unsigned=True))
+            labels[rotation] = label_of(core.frame.z_output(sites[0]))
         else:
             del labels[rotation]
     return labels

@@ -106,7 +106,7 @@ class Copies:
         first, *others = self._cores
         if not others:
             return [first.moves]
-        difference = others[0].inverse.inverse().then(first.inverse)
+        difference = others[0].frame.then(first.frame.inverse())
         if self._size > _NARROW and not _is_sparse(difference):
             return None
         return [first.moves, others[0].moves + programs.clifford_moves(difference)]
@@ -120,4 +120,4 @@ class Copies:
         return math.inf if self._core_moves is None else vectors.nanoseconds_per_shot(self._clusters)
 
     def _in_frame(self, form: VectorReplay | ChainReplay) -> Replay:
-        return Replay(form, self._size, self._cores[0].inverse.inverse())
+        return Replay(form, self._size, self._cores[0].frame)

@@ -25,6 +25,7 @@ class Schedule:
     """Rotations are numbered in their order. As in `rotations.steps`, a Clifford step holds its inverse."""
 
     num_qubits: int
+    gates: list[Operation] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     locations: list[Location] = field(default_factory=list)
     rotation_count: int = 0
@@ -37,6 +38,7 @@ class Schedule:
     def add_gates(self, operations: Sequence[Operation], model: Model, first_wire: int = 0) -> None:
         for gate, qubits in model.gates(operations, self.num_qubits):
             assert not isinstance(gate, Load)
+            self.gates.append((gate, qubits))
             for step, places in steps(gate, CLIFFORD_TOLERANCE):
                 self.steps.append((step, tuple([qubits[place] for place in places])))
                 self.rotation_count += isinstance(step, Rotation)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from mpsmagic import limits
 from mpsmagic.circuits.operations import Rotation
@@ -15,6 +14,7 @@ from mpsmagic.kernels.compiling import Pointer, inner, kernel
 from mpsmagic.kernels.simd import aligned_zeros, at
 from mpsmagic.kernels.vector_gates import rotate
 from mpsmagic.kernels.vector_shots import draw_shot, fill_tree, tree_size
+from mpsmagic.simulation.core import Groups
 
 _SHORTEST = 4  # amplitudes in a SIMD vector
 _CHECKPOINT_BYTES = 2**26
@@ -29,17 +29,17 @@ class Cluster(NamedTuple):
 
 
 def clusters_of(copies: Sequence[list[Move]]) -> list[Cluster]:
-    joined = DisjointSet(site for moves in copies for move in moves for site in move.sites)
-    for move in (move for moves in copies for move in moves):
-        for site in move.sites[1:]:
-            joined.merge(move.sites[0], site)
-    clusters: dict[int, Cluster] = {}
-    for site in joined:
-        clusters.setdefault(joined[site], Cluster([], [[] for _ in copies])).sites.append(site)
+    groups, every_move = Groups(), [move for moves in copies for move in moves]
+    for move in every_move:
+        groups.join(move.sites)
+    clusters = [(group, Cluster([], [[] for _ in copies])) for group in groups.listed()]
+    of_site = {site: cluster for group, cluster in clusters for site in group}
+    for site in dict.fromkeys(site for move in every_move for site in move.sites):
+        of_site[site].sites.append(site)
     for copy, moves in enumerate(copies):
         for move in moves:
-            clusters[joined[move.sites[0]]].moves[copy].append(move)
-    return list(clusters.values())
+            of_site[move.sites[0]].moves[copy].append(move)
+    return [cluster for _, cluster in clusters]
 
 
 def nanoseconds_per_shot(clusters: list[Cluster]) -> float:

@@ -12,7 +12,16 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from mpsmagic.circuits.instructions import circuit_of
-from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard, Unitary, flatten
+from mpsmagic.circuits.operations import (
+    Action,
+    Load,
+    Operation,
+    Rotation,
+    Standard,
+    Unitary,
+    flatten,
+    flatten_with_noise,
+)
 from mpsmagic.circuits.rotations import qiskit_gate
 from mpsmagic.simulation.state import State, core_of
 from mpsmagic.states.preparation import resolve
@@ -47,8 +56,12 @@ def _name(name: str) -> str:
 
 
 def _of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
-    operations = [each for action, qubits in flatten(circuit) for each in _of_operation(action, qubits)]
-    return circuit_of(operations, circuit.num_qubits, _name(circuit.name))
+    operations, noise = flatten_with_noise(circuit)
+    parts = [list(_of_operation(*operation)) for operation in operations]
+    positions = [0, *itertools.accumulate(map(len, parts))]
+    # A Pauli channel is its own conjugate.
+    moved = [placed._replace(position=positions[placed.position]) for placed in noise]
+    return circuit_of([each for part in parts for each in part], circuit.num_qubits, _name(circuit.name), moved)
 
 
 def _of_operation(action: Action, qubits: tuple[int, ...]) -> Iterator[Operation]:

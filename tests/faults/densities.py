@@ -1,12 +1,38 @@
 """Aer's density matrix of the doubled circuit, with noise put in by hand."""
 
 import numpy as np
+from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import depolarizing_error
 
 import mpsmagic as mm
+from tests.strategies import circuits
+
+FORMS = {
+    "vectors": lambda copies: copies.in_vectors(),
+    "chain in a frame": lambda copies: copies.on_core_chain(np.inf),
+    "plain chain": lambda copies: copies.on_plain_chain(np.inf),
+}
+
+
+@st.composite
+def _pairs(draw):
+    """A circuit and perhaps another. Each may end in a layer of rotations, so that most of its faults flip some."""
+    size = draw(st.sampled_from([3, 2, 1]))
+    ending = mm.states.ansatz(size, depth=draw(st.sampled_from([1, 0])), seed=1)
+    first, second = (draw(circuits(size, 8)).compose(ending) for _ in range(2))
+    return first, second if draw(st.booleans()) else None
+
+
+PAIRS = _pairs()
+
+
+def matrix(circuit):
+    circuit = circuit.copy()
+    circuit.save_density_matrix()
+    return AerSimulator(method="density_matrix").run(circuit, shots=1).result().data()["density_matrix"]
 
 
 def probabilities(circuit, **options):

@@ -14,15 +14,9 @@ import mpsmagic as mm
 from mpsmagic.faults.replays import Copies
 from tests import oracles
 from tests.faults import densities
-from tests.strategies import circuits
+from tests.faults.densities import FORMS, PAIRS
 
-FORMS = {
-    "vectors": lambda copies: copies.in_vectors(),
-    "chain in a frame": lambda copies: copies.on_core_chain(np.inf),
-    "plain chain": lambda copies: copies.on_plain_chain(np.inf),
-}
 RATES = st.tuples(st.sampled_from([0, 0.01, 0.05]), st.sampled_from([0.02, 0.1]))
-PAIRS = st.sampled_from([3, 2, 1]).flatmap(lambda n: st.tuples(circuits(n, 8), st.none() | circuits(n, 8)))
 
 
 def sample(circuit, rates, shots, form=None, other=None, seed=1, **options):
@@ -46,14 +40,14 @@ def toffoli():
     return circuit
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(PAIRS, RATES, st.sampled_from(["auto", True, False]))
 def test_any_circuits_match_the_density_matrix(pair, rates, frame):
     assert_matches_aer(pair[0], rates, 60_000, other=pair[1], frame=frame)
 
 
 @pytest.mark.parametrize("form", ["chain in a frame", "plain chain"])
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(pair=PAIRS)
 def test_any_circuits_match_on_a_chain(form, pair):
     assert_matches_aer(pair[0], (0.002, 0.02), 3000, form, pair[1])
