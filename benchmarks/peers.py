@@ -39,6 +39,22 @@ def aer_rate(circuit: QuantumCircuit, shots: int = 4000) -> float:
     return (shots - 1) / (time_for(faster, shots) - time_for(faster, 1))
 
 
+def aer_statevector_seconds(circuit: QuantumCircuit, threads: int) -> float:
+    """For one copy's vector, with Aer's gate fusion on or off, whichever is faster."""
+    saved = circuit.copy()
+    saved.save_statevector()
+    simulators = (
+        AerSimulator(method="statevector", max_parallel_threads=threads, fusion_enable=fuses) for fuses in (True, False)
+    )
+    return min(seconds(lambda aer=aer: aer.run(saved, shots=1).result(), 3) for aer in simulators)  # type: ignore[misc]
+
+
+def product_seconds(length: int) -> float:
+    """One NumPy product of two complex vectors, into a third that is already there."""
+    first, second, out = np.random.default_rng(0).normal(size=(3, length, 2)) @ [1, 1j]
+    return seconds(lambda: np.multiply(first, second, out=out), 200)
+
+
 def quimb_circuit(circuit: QuantumCircuit) -> qtn.CircuitMPS:
     built = qtn.CircuitMPS(circuit.num_qubits)
     for name, params, qubits in gates(circuit):
@@ -75,10 +91,10 @@ def stim_rate(circuit: QuantumCircuit, shots: int) -> float:
     return shots / seconds(lambda: sampler.sample(shots, bit_packed=True), 3)
 
 
-def stim_seconds(circuit: QuantumCircuit, shots: int) -> float:
+def stim_seconds(circuit: QuantumCircuit, shots: int, repeats: int = 5) -> float:
     """From Stim's own text to shots, with parsing and compiling."""
     text = stim_text(circuit, keep_magic=False)
-    return seconds(lambda: stim.Circuit(text).compile_sampler(seed=1).sample(shots, bit_packed=True))
+    return seconds(lambda: stim.Circuit(text).compile_sampler(seed=1).sample(shots, bit_packed=True), repeats)
 
 
 def clifft_rate(circuit: QuantumCircuit, shots: int) -> float | None:

@@ -1,13 +1,16 @@
-"""The sampler against Stim, Clifft, Aer, quimb and BLAS, and preparation against quimb."""
+"""The sampler against Stim, Clifft, Aer, quimb, NumPy and BLAS, and preparation against quimb and Aer."""
 
+import os
 from collections.abc import Iterator
 from functools import partial
+from unittest import mock
 
 from qiskit import QuantumCircuit
 
 import mpsmagic as mm
 from benchmarks import peers
 from benchmarks.measuring import Row, random_mps, seconds, shot_rate
+from mpsmagic.threads import thread_count
 
 PAPER = mm.states.clifford_magic(50, magic=3, depth=4, seed=1)
 
@@ -33,9 +36,28 @@ def frame() -> Iterator[Row]:
 
 def one_off() -> Iterator[Row]:
     for circuit in (PAPER, _wide_circuit()):
-        ours, theirs = seconds(partial(mm.get_backend("mps").sample, circuit, 1000)), peers.stim_seconds(circuit, 1000)
+        repeats = 50 if circuit is PAPER else 5
+        ours = seconds(partial(mm.get_backend("mps").sample, circuit, 1000), repeats)
+        theirs = peers.stim_seconds(circuit, 1000, repeats)
         work = f"From a circuit to 1,000 shots, N = {circuit.num_qubits:,}"
-        yield Row(work, f"{1e3 * ours:.1f} ms", f"Stim, no magic: {1e3 * theirs:.1f} ms", theirs / ours)
+        yield Row(work, f"{1e3 * ours:.1f} ms", f"Stim, no magic: {1e3 * theirs:.1f} ms", theirs / ours, "0.2")
+
+
+def deep() -> Iterator[Row]:
+    """An 18-qubit circuit whose core is a vector."""
+    circuit, product = mm.states.ansatz(18, depth=14, seed=1), peers.product_seconds(2**18)
+    state = mm.prepare(circuit)
+    for cores, threads, shot_target, target in (
+        ("all cores", thread_count(), "0.67", "0.5"),
+        ("one thread", 1, "", ""),
+    ):
+        with mock.patch.dict(os.environ, MPSMAGIC_NUM_THREADS=str(threads)):
+            shot, ours = 1 / shot_rate(state, 4000, 3), seconds(partial(mm.prepare, circuit), 3)
+        work, peer = f"A shot of a deep circuit, N = 18, {cores}", f"NumPy product: {1e6 * product:.0f} µs"
+        yield Row(work, f"{1e6 * shot:.0f} µs", peer, product / shot, shot_target)
+        theirs = peers.aer_statevector_seconds(circuit, threads)
+        peer = f"Aer statevector: {1e3 * theirs:.0f} ms"
+        yield Row(f"Preparing it, {cores}", f"{1e3 * ours:.0f} ms", peer, theirs / ours, target)
 
 
 def plain() -> Iterator[Row]:

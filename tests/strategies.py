@@ -1,11 +1,17 @@
-"""Hypothesis strategies that several tests share."""
+"""Hypothesis strategies that several tests share, and a way to give their small circuits a dense core."""
 
 import math
+from unittest import mock
 
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import random_clifford, random_unitary
+
+from mpsmagic.circuits.operations import flatten
+from mpsmagic.simulation import vector_builder
+from mpsmagic.simulation.pull_back import PullBack
+from mpsmagic.simulation.state import from_built
 
 _GATES = {
     n: g for n, g in get_standard_gate_name_mapping().items() if n not in ("measure", "reset", "delay", "global_phase")
@@ -31,6 +37,15 @@ def circuits(draw, num_qubits=None, max_gates=14):
         if gate.num_qubits <= size:
             circuit.append(gate, qubits[: gate.num_qubits])
     return circuit
+
+
+def on_vectors(circuit, *, frame):
+    """The state with every entangled factor held as a vector, however small. It keeps no circuit."""
+    size, cheap_tensors = circuit.num_qubits, vector_builder._cheap_tensors
+    builder = vector_builder.VectorBuilder(size, None, PullBack(size, 1e-6) if frame else None)
+    list(builder.run(flatten(circuit)))
+    with mock.patch.object(vector_builder, "_cheap_tensors", lambda v: None if v.sites[1:] else cheap_tensors(v)):
+        return from_built(builder.finish())
 
 
 @st.composite

@@ -78,7 +78,8 @@ class _Flattener:
         self.noise: list[Placed] = []
         self._used: set[int] = set()
         self._measured: set[int] = set()
-        self._gates: dict[Any, Standard] = {}
+        self._fixed_gates: dict[str, Standard] = {}
+        self._one_angle_gates: dict[tuple[str, float | str], Standard] = {}
         self._visited = 0
 
     def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int], depth: int) -> None:
@@ -87,24 +88,28 @@ class _Flattener:
         limits.NESTING.check(depth, "The nesting of gate definitions")
         index = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
         # This loop is most of the time to a first shot, so gates and targets that come again are looked up.
-        gates, seen_targets, append = self._gates, dict[Any, tuple[int, ...]](), self.operations.append
+        fixed, turns, append = self._fixed_gates, self._one_angle_gates, self.operations.append
+        seen_targets: dict[Any, tuple[int, ...]] = {}
         for instruction in circuit.data:
             name, wires = instruction.name, instruction.qubits
             if not instruction.is_standard_gate():
                 self._add_other(instruction.operation, tuple(map(index, wires)), depth)
-            elif name not in _IDLE:
-                params = instruction.params
-                if len(params) == 1 and type(angle := params[0]) is float:
-                    key = name, angle or str(angle)  # −0.0 equals 0.0, but has another fingerprint
-                else:
-                    key = None if params else name
-                if (gate := gates.get(key)) is None or key is None:
-                    gate = gates[key] = Standard(name, _angles(params, name))
-                if (targets := seen_targets.get(wires)) is None or self._measured:
-                    targets = seen_targets[wires] = tuple(map(index, wires))
-                    self._add(gate, targets, name)
-                else:
-                    append((gate, targets))
+                continue
+            if name in fixed:
+                gate = fixed[name]
+            elif name in _IDLE:
+                continue
+            elif len(params := instruction.params) == 1 and type(angle := params[0]) is float:
+                key = name, angle or repr(angle)  # −0.0 equals 0.0, but has another fingerprint
+                gate = turns.get(key) or turns.setdefault(key, Standard(name, _angles(params, name)))
+            else:
+                gate = Standard(name, _angles(params, name))
+                if not params:
+                    fixed[name] = gate
+            if (targets := seen_targets.get(wires)) is None or self._measured:
+                self._add(gate, seen_targets.setdefault(wires, tuple(map(index, wires))), name)
+            else:
+                append((gate, targets))
 
     def _add(self, action: Action, qubits: tuple[int, ...], name: str) -> None:
         if self._measured and (earlier := self._measured.intersection(qubits)):

@@ -66,9 +66,9 @@ class Evolution:
         if earlier:
             sites = tuple(dict.fromkeys(site for each in (*earlier, gate) for site in each.sites))
             matrix = reduce(_beside, [each.matrix for each in earlier])
-            matrix = _beside(matrix, np.eye(2 ** len(sites) // len(matrix), dtype=complex))
-            _multiply(matrix.ravel(), _Gate(tuple(len(sites) + sites.index(site) for site in gate.sites), gate.matrix))
-            gate = _Gate(sites, matrix)
+            entries = _beside(matrix, np.eye(2 ** len(sites) // len(matrix), dtype=complex)).flatten()
+            _multiply(entries, _Gate(tuple(len(sites) + sites.index(site) for site in gate.sites), gate.matrix))
+            gate = _Gate(sites, entries.reshape(2 ** len(sites), -1))
         self._waiting |= dict.fromkeys(gate.sites, gate)
 
     def _waiting_on(self, places: Sequence[int]) -> list[_Gate]:

@@ -14,6 +14,8 @@ from mpsmagic.simulation import mpo
 from mpsmagic.simulation.amplitudes import FEWEST_QUBITS, Vector
 from mpsmagic.simulation.chain import Chain
 
+_EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])  # a 4×4 matrix with its qubits in the other order
+
 
 class Built(NamedTuple):
     """What a builder ends with. The chain has |0⟩ on the sites of the vectors."""
@@ -29,12 +31,16 @@ class PlainBuilder:
 
     def run(self, operations: Iterable[Operation]) -> Iterator[float]:
         """Apply the operations, pausing after each step with the number of them completed."""
-        for completed, operation in enumerate(operations):
-            if foresee(self.chain, *operation):
-                yield completed
-            for action, qubits in without_tableaus([operation]):
+        for completed, (action, qubits) in enumerate(operations):
+            if isinstance(action, stim.Tableau):
+                for gate, sites in without_tableaus([(action, qubits)]):
+                    apply(self.chain, gate, sites)
+                    yield completed
+            else:
+                if foresee(self.chain, action, qubits):
+                    yield completed
                 apply(self.chain, action, qubits)
-                yield completed
+                yield completed + 1
 
     def finish(self) -> Built:
         self.chain.settle()
@@ -79,7 +85,7 @@ def _apply_matrix(chain: Chain, matrix: np.ndarray, sites: Sequence[int]) -> Non
     if len(sites) == 1:
         chain.apply_one(matrix, sites[0])
     elif len(sites) == 2 and abs(sites[0] - sites[1]) == 1:
-        chain.apply_pair(mpo.in_site_order(matrix, sites), min(sites))
+        chain.apply_pair(matrix if sites[0] > sites[1] else matrix[_EXCHANGED], min(sites))
     else:
         chain.apply_mpo(mpo.from_matrix(mpo.in_site_order(matrix, sites)), sorted(sites))
 

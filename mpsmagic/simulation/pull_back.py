@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import islice
 
 import stim
 
 from mpsmagic.circuits.operations import Action, Load, Operation, Rotation, Standard
 from mpsmagic.circuits.rotations import steps
-from mpsmagic.circuits.small_cliffords import IDENTITY, inverse_name, named, pair_then, then
+from mpsmagic.circuits.stim_lines import inverses_by_line, stim_line
 
 ROTATION_WORK = 2000  # in the units of `Chain.work`
 _stim_gate = cache(stim.Tableau.from_named_gate)
@@ -22,23 +23,21 @@ class PullBack:
         self._active: set[int] = set()
         self._inverse = stim.Tableau(num_qubits)  # C†: a gate after C is a quick row operation on it
         self._tolerance = tolerance
-        self._waiting = [IDENTITY] * num_qubits  # the inverse of a gate on each qubit that C still lacks
+        self._lines, self._targets = list[str](), list[int]()  # the latest Clifford gates, which C still lacks
 
     def core_operations(self, operations: Iterable[Operation]) -> Iterator[Operation]:
         """Loads and rotations on the core's sites. A rotation that is only a phase has no sites."""
-        prepend, waiting, names = self._inverse.prepend, self._waiting, dict[Standard, str | None]()
+        lines, targets, known = self._lines, self._targets, dict[Standard, str]()
         for action, qubits in operations:
-            name = None
-            if type(action) is Standard and (name := names.get(action, "")) == "":
-                name = names[action] = inverse_name(action, len(qubits), self._tolerance)
-            if name is None:
-                yield from self._step_by_step(action, qubits)
-            elif len(qubits) == 1:
-                waiting[qubits[0]] = then(name, waiting[qubits[0]])
+            if not isinstance(action, Standard):
+                line: str | None = ""
+            elif (line := known.get(action)) is None:
+                line = known[action] = stim_line(action, len(qubits), self._tolerance)
+            if line:
+                lines.append(line)
+                targets += qubits
             else:
-                first, second = qubits
-                prepend(pair_then(name, waiting[first], waiting[second]), qubits)
-                waiting[first] = waiting[second] = IDENTITY
+                yield from self._step_by_step(action, qubits)
             self.completed += 1
 
     def free(self, site: int, gate: str) -> None:
@@ -48,7 +47,7 @@ class PullBack:
 
     def frame(self, first_sites: Sequence[int]) -> stim.Tableau:
         """The frame for a core that begins with these sites, the rest being free."""
-        self._take_in(range(len(self._waiting)))
+        self._take_in_lines()
         frame, moved_to, now_at = self._inverse.inverse(), dict[int, int](), dict[int, int]()
         for position, site in enumerate(first_sites):
             if (place := moved_to.get(site, site)) != position:
@@ -57,11 +56,19 @@ class PullBack:
                 moved_to[displaced], now_at[place] = place, displaced
         return frame
 
-    def _take_in(self, qubits: Iterable[int]) -> None:
-        for qubit in qubits:
-            if self._waiting[qubit] != IDENTITY:
-                self._inverse.prepend(named(self._waiting[qubit]), (qubit,))
-                self._waiting[qubit] = IDENTITY
+    def _take_in_lines(self) -> None:
+        # Stim's simulator is the faster way once the gates repay two copies of the tableau.
+        if len(self._lines) > 32 + len(self._inverse) ** 2 // 4000:
+            simulator = stim.TableauSimulator(seed=0)
+            simulator.set_inverse_tableau(self._inverse)
+            simulator.do_circuit(stim.Circuit("".join(self._lines) % tuple(self._targets)))
+            self._inverse = simulator.current_inverse_tableau()
+        else:
+            inverses, targets = inverses_by_line(), iter(self._targets)
+            for line in self._lines:
+                self._inverse.prepend(inverses[line], [*islice(targets, line.count("%"))])
+        self._lines.clear()
+        self._targets.clear()
 
     def _step_by_step(self, action: Action, qubits: tuple[int, ...]) -> Iterator[Operation]:
         if isinstance(action, Load):
@@ -69,7 +76,7 @@ class PullBack:
             self._active.update(qubits)
             yield action, qubits
             return
-        self._take_in(qubits)
+        self._take_in_lines()
         for step, places in steps(action, self._tolerance):
             targets = [qubits[place] for place in places]
             if isinstance(step, Rotation):
@@ -80,7 +87,7 @@ class PullBack:
     def _pulled_back(self, rotation: Rotation, qubits: Sequence[int]) -> Operation:
         pauli = stim.PauliString(len(self._inverse))
         for qubit, letter in zip(qubits, rotation.letters, strict=True):
-            pauli[qubit] = letter
+            pauli[qubit] = _STIM_LETTERS.index(letter)
         pulled = self._inverse(pauli)
         angle, letters = rotation.angle * pulled.sign.real, {}
         for site in pulled.pauli_indices():

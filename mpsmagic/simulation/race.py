@@ -112,5 +112,5 @@ def _race(running: list[_Attempt], reserves: Iterator[_Attempt], total: int) -> 
             if not running or min(other.builder.chain.largest_bond for other in running) > SMALL_BOND:
                 running += reserves
     if not truncated:
-        raise LimitError(" A vector is no way out. ".join(str(refusals[key]) for key in sorted(refusals)))
+        raise LimitError(" Nor does the state fit in a vector. ".join(str(refusals[key]) for key in sorted(refusals)))
     return min(truncated, key=lambda builder: builder.chain.discarded_weight)

@@ -35,6 +35,7 @@ def write(path: files.PathLike, state: Stored, vectors: Sequence[Vector] = ()) -
         "metadata": dict(state.metadata),
         "versions": library_versions(),
     }
+    header |= {"vectors": len(vectors)} if vectors else {}
     arrays = {f"tensor_{site}": tensor for site, tensor in enumerate(state.tensors)}
     for number, (sites, values) in enumerate(vectors):
         arrays |= {f"sites_{number}": np.array(sites), f"vector_{number}": values}
@@ -45,12 +46,15 @@ def write(path: files.PathLike, state: Stored, vectors: Sequence[Vector] = ()) -
 
 def take_vectors(arrays: dict[str, np.ndarray]) -> list[Vector]:
     """Remove the vectors from the arrays of an archive that has a header, before `parse` reads the rest."""
-    vectors: list[Vector] = []
-    while f"vector_{len(vectors)}" in arrays:
-        values, sites = arrays.pop(f"vector_{len(vectors)}"), arrays.pop(f"sites_{len(vectors)}", np.zeros(0))
+    header, vectors = files.parse_versioned_json(str(arrays["header"]), KIND, VERSION), []
+    count = header.get("vectors") if header["version"] > 1 else 0
+    if type(count) is not int:
+        raise InputError("The file is damaged: its header does not say how many vectors it holds.")
+    for number in range(count):
+        values, sites = (arrays.pop(f"{part}_{number}", np.zeros(0)) for part in ("vector", "sites"))
         are_sites = sites.dtype.kind == "i" and sites.ndim == 1 and len(sites) > 0 and (np.diff(sites) > 0).all()
         if not are_sites or values.shape != (2 ** len(sites),) or values.dtype.kind not in "fc":
-            raise InputError("The file is damaged: a vector does not match its sites.")
+            raise InputError("The file is damaged: a vector is missing, or does not match its sites.")
         if not (np.abs(values).max() <= 1 + 1e-9 and abs(np.linalg.norm(values) - 1) <= 1e-9):
             raise InputError("The file is damaged: a vector's norm is not 1.")
         vectors.append(Vector(tuple(sites.tolist()), values))
