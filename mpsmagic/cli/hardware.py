@@ -66,5 +66,6 @@ def _place(run: Any) -> str:
 
 
 def _progress(run: Any) -> str:
-    statuses = ", ".join(f"{count} {status}" for status, count in Counter(job.status for job in run.jobs).items())
-    return f"{run.received:,} of {run.shots:,} shots; jobs: {statuses or 'none'}"
+    statuses = ", ".join(f"{n} {status}" for status, n in Counter(job.status for job in run.jobs).items())
+    left_out = f", {count:,} left out" if (count := sum(job.left_out for job in run.jobs)) else ""
+    return f"{run.received:,} of {run.shots:,} shots{left_out}; jobs: {statuses or 'none'}"

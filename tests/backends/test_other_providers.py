@@ -81,6 +81,27 @@ def test_a_timeout_a_failure_fetching_and_cancelling(cli):
     assert (on(device).sample(STATE, 30).shots, len(account.jobs)) == (30, 5)
 
 
+def test_a_job_that_the_provider_lost_is_not_bought_again_until_it_is_given_up():
+    account = Account(result=[RuntimeError("expired")] * 3)
+    with pytest.raises(mm.MpsMagicError, match="job-0 gave no usable shots.*expired.*jobs cancel"):
+        on(FetchingCloud(account)).sample(STATE, 30)
+    account.jobs.clear()
+    with pytest.raises(mm.MpsMagicError, match="job-0 gave no usable shots.*KeyError"):
+        on(FetchingCloud(account)).sample(STATE, 30)
+    jobs.cancel("job-0")
+    assert (on(FetchingCloud(account)).sample(STATE, 30).shots, bought(account)) == (30, [30])
+
+
+def test_a_sweep_on_another_provider_buys_each_task_once(tmp_path):
+    account = Account(status=[None, KeyboardInterrupt()])
+    study = mm.sweeps.Study(
+        name="s", grid={"x": [1]}, repeats=3, measure=lambda _, on: {"n": on.sample(STATE, 9).shots}
+    )
+    with pytest.raises(KeyboardInterrupt):
+        mm.sweeps.run(study, tmp_path, backend=FetchingCloud(account))
+    assert len(mm.sweeps.run(study, tmp_path, backend=FetchingCloud(account)).rows) == len(account.jobs) == 3
+
+
 def test_shots_that_a_provider_withholds_are_reported_and_not_bought_again():
     account = Account()
     account.withheld = 3

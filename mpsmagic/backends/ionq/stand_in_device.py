@@ -55,7 +55,8 @@ def probabilities(width: int, gates: list[dict[str, Any]], over_rotation: float 
         raise ValueError(f"the stand-in simulates at most {LARGEST_WIDTH} qubits")
     state = np.zeros((2,) * width, complex)
     state.flat[0] = 1
-    waiting = [np.eye(2)] * width  # one-qubit gates are gathered, since a pass over the state is what takes time
+    # One-qubit gates are gathered, since a pass over the state is what takes time.
+    waiting: list[np.ndarray] = [np.eye(2)] * width
 
     def apply(matrix: np.ndarray, wires: list[int]) -> None:
         view = np.moveaxis(state, wires, range(len(wires)))

@@ -76,6 +76,7 @@ def _report(job: dict[str, Any], shots: list[int]) -> None:
 
 def described(job: dict[str, Any], version: int) -> dict[str, Any]:
     request, contents = job["request"], [content for content in ("shots", "probabilities") if content in job]
+    results: dict[str, Any]
     if version == 1:
         results = {content: {"url": f"/v0.4/jobs/{job['id']}/results/{content}"} for content in contents}
     else:

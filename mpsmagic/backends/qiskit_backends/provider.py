@@ -11,6 +11,7 @@ from mpsmagic import seeds
 from mpsmagic.backends.remote import replies
 from mpsmagic.backends.remote.provider import ServiceError, Status, retried
 from mpsmagic.backends.remote.records import Job, Run
+from mpsmagic.errors import InputError
 
 _STATES = {"DONE": "completed", "ERROR": "failed", "CANCELLED": "canceled", "RUNNING": "started"}
 
@@ -37,14 +38,17 @@ class QiskitProvider:
         if job_id not in self._handles:
             if (fetcher := self._fetcher()) is None:
                 return Status("unreadable", f"another process sent it, and {self.name} cannot fetch it")
-            self._handles[job_id] = self._asked(lambda: fetcher(job_id))
+            try:
+                self._handles[job_id] = self._obtained(lambda: fetcher(job_id))
+            except InputError as error:
+                return Status("unreadable", str(error))
         handle = self._handles[job_id]
         status = self._asked(handle.status)
         state = _STATES.get(getattr(status, "name", status), "submitted")
         return Status(state, self._failure(handle) if state == "failed" else "")
 
     def download(self, run: Run, job: Job, status: Status) -> dict[str, Any]:  # noqa: ARG002
-        payload = self._asked(lambda: self._shots(self._handles[str(job.id)].result()))
+        payload = self._obtained(lambda: self._shots(self._handles[str(job.id)].result()))
         del self._handles[str(job.id)]
         return {"content": replies.QISKIT, "payload": payload, "job": {"id": job.id, "backend": self.name}}
 
@@ -82,6 +86,15 @@ class QiskitProvider:
                 return str(getattr(handle.result(), "status", None) or "")
         except ServiceError as error:
             return str(error.__cause__)
+
+    def _obtained(self, question: Callable[[], Any]) -> Any:
+        """A job or result that the provider may have lost for good, so that it must be possible to give it up."""
+        try:
+            return self._asked(question)
+        except ServiceError as error:
+            if isinstance(error.__cause__, OSError):
+                raise
+            raise InputError(str(error)) from error.__cause__
 
     def _asked(self, question: Callable[[], Any]) -> Any:
         def once() -> Any:

@@ -16,7 +16,7 @@ def descends_from(backend: BackendV2, package: str) -> bool:
 
 def needs_sampler(backend: BackendV2) -> bool:
     """Of IBM's backends, only the fake ones have a `run` that works."""
-    return descends_from(backend, _IBM) and not getattr(backend.run, "__module__", "").startswith(_IBM_FAKES)
+    return descends_from(backend, _IBM) and not str(getattr(backend.run, "__module__", "")).startswith(_IBM_FAKES)
 
 
 def is_local(backend: BackendV2) -> bool:
