@@ -72,7 +72,9 @@ def test_a_damaged_record_gives_shots_or_our_error(tmp_path_factory, data):
     *way, last = data.draw(st.sampled_from(list(places(document))[1:]))
     for key in way:
         inner = inner[key]
-    inner[last] = data.draw(st.sampled_from([None, -1, 7, 0.5, True, "", "01", "../x", [], [1], {}, {"a": 1}]))
+    inner[last] = data.draw(
+        st.sampled_from([None, -1, 7, 0.5, float("nan"), True, "", "01", "../x", [], [1], {}, {"a": 1}])
+    )
     path.write_text(json.dumps(document))
     try:
         samples = jobs.fetch(path.parent.name, job_dir=folder)

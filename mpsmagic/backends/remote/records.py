@@ -1,5 +1,6 @@
 """Records of hardware runs on disk, so that no paid shot is lost or bought twice (docs/formats.md)."""
 
+import json
 import os
 import re
 import secrets
@@ -96,6 +97,7 @@ class Run:
     def check(self) -> None:
         """Raise a built-in error if the record contradicts itself. Wrong flips would give wrong shots in silence."""
         datetime.fromisoformat(self.created).utcoffset().total_seconds()  # type: ignore[union-attr]
+        json.dumps(asdict(self), allow_nan=False)
         self.missing_by_twirl()
         numbers = [self.num_qubits, self.shots, *(n for twirl in self.twirls for n in (twirl.seed, twirl.shots))]
         numbers += [n for job in self.jobs for n in (job.shots, job.seed, job.received, job.left_out)]
