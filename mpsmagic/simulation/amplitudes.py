@@ -33,7 +33,7 @@ def most_qubits() -> int:
 
 def check_fits(widths: Sequence[int]) -> None:
     size = _BYTES_TO_HOLD * sum(2**width for width in widths)
-    limits.MEMORY_BYTES.check(size, f"The memory in bytes for a vector of {max(widths)} entangled qubits")
+    limits.MEMORY_BYTES.check(size, f"The memory in bytes for a vector of {max(widths)} of the entangled qubits")
 
 
 def largest_cheap_bond(width: int) -> int:

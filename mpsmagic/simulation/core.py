@@ -103,7 +103,8 @@ class Core:
             cast(Train, factorised(held[sites])) if sites in held else self.on(sites).as_mps() for sites in self.pieces
         ]
         owners = {site: (index, place) for index, own in enumerate(self.pieces) for place, site in enumerate(own)}
-        spectra, order, size = [np.ones(1)] * len(trains), np.zeros(1, int), 0
+        spectra: list[np.ndarray] = [np.ones(1)] * len(trains)  # of each piece, at the bond reached
+        order, size = np.zeros(1, int), 0
         tensors, schmidt = [], [np.ones(1)]
         for site in range(len(self.tensors)):
             index, place = owners[site]

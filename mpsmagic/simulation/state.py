@@ -54,9 +54,9 @@ class State:
 
     @classmethod
     def from_chain(cls, chain: Chain, **fields: Any) -> Self:
-        core = Core.of_one_dtype(chain.tensors, chain.schmidt)
+        tensors, schmidt = Core.of_one_dtype(chain.tensors, chain.schmidt).as_mps()
         losses = {"discarded_weight": chain.discarded_weight, "infidelity": chain.infidelity}
-        return cls(*core.as_mps(), **losses | fields)
+        return cls(tensors, schmidt, **losses | fields)
 
     @property
     def num_qubits(self) -> int:
@@ -108,7 +108,8 @@ class State:
 
     def __repr__(self) -> str:
         form = "plain" if self.clifford is None else "with a frame"
-        held = "".join(f", a vector on {len(vector.sites)} qubits" for vector in core_of(self).vectors)
+        dense = sum(len(vector.sites) for vector in core_of(self).vectors)
+        held = f", {dense} qubits held as vectors" if dense else ""
         return f"State(num_qubits={self.num_qubits}, bond={self.bond}, {form}{held})"
 
 

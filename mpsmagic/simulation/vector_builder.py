@@ -1,22 +1,27 @@
 """Running operations on vectors, with or without a frame: one for each group of sites that they connect."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 
 from mpsmagic import limits
-from mpsmagic.circuits.operations import Load, Operation, Rotation
+from mpsmagic.circuits.operations import Load, Operation, Rotation, Unitary
+from mpsmagic.circuits.ordering import central_light_cone_first
 from mpsmagic.errors import LimitError
 from mpsmagic.simulation import amplitudes
-from mpsmagic.simulation.amplitudes import Vector
+from mpsmagic.simulation.amplitudes import FEWEST_QUBITS, Vector, check_fits, most_qubits
 from mpsmagic.simulation.chain import Chain
 from mpsmagic.simulation.core import Groups, most_bonds
-from mpsmagic.simulation.plain import Built, without_tableaus
+from mpsmagic.simulation.plain import Built, PlainBuilder, without_tableaus
 from mpsmagic.simulation.pull_back import ROTATION_WORK, PullBack
 from mpsmagic.threads import single_threaded_blas
 
-# A unit of `Chain.work` takes about 3 ns, so an MPS may try for a quarter of the time that vectors would take.
-_NANOSECONDS_PER_WORK = 12
+# A unit of `Chain.work` takes about 4 ns, so an MPS may try for a sixth of the time that vectors would take.
+_NANOSECONDS_PER_WORK = 24
+_NANOSECONDS_PER_ENTRY = 300_000  # to write a matrix as rotations
 _NANOSECONDS_PER_AMPLITUDE = 600  # for a thousand shots, which makes the narrower of two forms win
 _OPERATIONS_PER_NANOSECOND = 25
+_GATE_WORK = 1000
+
+_Sites = tuple[int, ...]
 
 
 class VectorBuilder:
@@ -29,31 +34,27 @@ class VectorBuilder:
 
     def run(self, operations: Sequence[Operation]) -> Iterator[float]:
         """Apply the operations, pausing after each step with about the number of them completed."""
+        planned, groups = yield from self._plan(operations)
+        shares, widest = _shared_out(planned, groups), most_qubits()
+        too_wide = {sites: shares.pop(sites) for sites in groups if len(sites) > widest}
+        self._check_and_count(shares, [*too_wide])
+        yield 0
         from mpsmagic.simulation.evolution import Evolution  # loads numba
 
-        groups, planned, widest = Groups(), [], amplitudes.most_qubits()
-        on_core = without_tableaus if self._pull_back is None else self._pull_back.core_operations
-        for action, sites in on_core(operations):
-            if sites:
-                planned.append((action, sites))
-                if (width := groups.join(sites)) > widest:
-                    amplitudes.check_fits([width])
-            if self._pull_back is not None:
-                self.chain.work += ROTATION_WORK
-                yield 0
-        shares = _shared_out(planned, groups.listed())
-        self._check_and_count(shares)
-        yield 0
-        done = 0
+        done, step = 0.0, len(operations) / max(len(planned), 1)
+        for sites, share in too_wide.items():
+            ordered = share if self.chain.max_bond else central_light_cone_first(share, sites[0] + sites[-1] + 1)
+            for _ in PlainBuilder(self.chain).run(ordered):
+                yield (done := done + step)
         for sites, share in shares.items():
             vector = Evolution(sites)
             for _ in vector.run(share):
-                done = min(done + 1, len(planned))
-                yield done * len(operations) / len(planned)
+                yield (done := done + step)
             self._vectors.append(Vector(sites, vector.amplitudes))
 
     def finish(self) -> Built:
         if self._pull_back is None:
+            self.chain.settle()
             return Built(self.chain, None, place(self._vectors, self.chain))
         # The frame can put the sites in any order, so each vector's become neighbours.
         order, vectors = list[int](), []
@@ -62,9 +63,32 @@ class VectorBuilder:
             order += sites
         return Built(self.chain, self._pull_back.frame(order), place(vectors, self.chain))
 
-    def _check_and_count(self, shares: dict[tuple[int, ...], list[Operation]]) -> None:
+    def _plan(self, operations: Sequence[Operation]) -> Generator[float, None, tuple[list[Operation], list[_Sites]]]:
+        """The operations on the core, and the groups of sites that they connect."""
+        groups, planned, widest = Groups(), [], most_qubits()
+        if self._pull_back is None:
+            on_core, work = without_tableaus(operations), _GATE_WORK
+            widest = max(widest, len(self.chain.tensors) - FEWEST_QUBITS)
+        else:
+            on_core, work = self._pull_back.core_operations(operations), ROTATION_WORK
+            entries = sum(action.matrix.size for action, _ in operations if isinstance(action, Unitary))
+            self.chain.work += entries * _NANOSECONDS_PER_ENTRY // _NANOSECONDS_PER_WORK
+            yield 0
+        for action, sites in on_core:
+            if sites:
+                planned.append((action, sites))
+                if (width := groups.join(sites)) > widest:
+                    check_fits([width])
+            self.chain.work += work
+            yield 0
+        return planned, groups.listed()
+
+    def _check_and_count(self, shares: dict[_Sites, list[Operation]], too_wide: list[_Sites]) -> None:
         widths = [*map(len, shares)] or [0]
-        amplitudes.check_fits(widths)
+        # A group too wide for a vector can stay an MPS, if it is out of the way of one that gains by being a vector.
+        if too_wide and (max(widths) < FEWEST_QUBITS or not all(map(_are_neighbours, too_wide))):
+            check_fits([*map(len, too_wide)])
+        check_fits(widths)
         bond = 2 ** (max(widths) // 2) if self._pull_back else max(most_bonds(shares, len(self.chain.tensors)))
         if bond > (self.chain.max_bond or bond):
             raise LimitError("A vector cannot be truncated to max_bond.")
@@ -90,10 +114,13 @@ def place(vectors: Iterable[Vector], chain: Chain) -> list[Vector]:
 def _cheap_tensors(vector: Vector) -> amplitudes.Train | None:
     sites, values = vector
     bond = min(amplitudes.largest_cheap_bond(len(sites)), limits.BOND.value)
-    are_neighbours = sites[-1] - sites[0] < len(sites)
-    if are_neighbours and amplitudes.can_factorise(values) and not amplitudes.is_seen_to_exceed(values, bond):
+    if _are_neighbours(sites) and amplitudes.can_factorise(values) and not amplitudes.is_seen_to_exceed(values, bond):
         return amplitudes.factorised(values, bond)
     return None
+
+
+def _are_neighbours(sites: _Sites) -> bool:
+    return sites[-1] - sites[0] < len(sites)
 
 
 def _nanoseconds(operations: Iterable[Operation], width: int) -> float:
@@ -105,8 +132,8 @@ def _nanoseconds(operations: Iterable[Operation], width: int) -> float:
     return passes * 2**width
 
 
-def _shared_out(operations: list[Operation], groups: list[tuple[int, ...]]) -> dict[tuple[int, ...], list[Operation]]:
-    shares: dict[tuple[int, ...], list[Operation]] = {sites: [] for sites in groups}
+def _shared_out(operations: list[Operation], groups: list[_Sites]) -> dict[_Sites, list[Operation]]:
+    shares: dict[_Sites, list[Operation]] = {sites: [] for sites in groups}
     of_site = {site: share for sites, share in shares.items() for site in sites}
     for action, sites in operations:
         of_site[sites[0]].append((action, sites))

@@ -6,7 +6,16 @@ import stim
 from hypothesis import given, settings
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
-from qiskit.circuit.library import HGate, MCXGate, PauliEvolutionGate, QFTGate, RYGate, SGate, UnitaryGate
+from qiskit.circuit.library import (
+    HGate,
+    MCXGate,
+    PauliEvolutionGate,
+    QFTGate,
+    RYGate,
+    SGate,
+    UnitaryGate,
+    get_standard_gate_name_mapping,
+)
 from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_statevector, random_unitary
 
 import mpsmagic as mm
@@ -132,6 +141,26 @@ def test_cliffords_are_recognised_however_they_are_written():
     circuit.unitary(Operator(random_clifford(3, seed=4)), [2, 0, 1])
     assert all(tensor.tolist() == [[[1], [0]]] for tensor in mm.prepare(circuit, frame=True).tensors)
     assert any(tensor[0, 1, 0] for tensor in mm.prepare(circuit, frame=True, clifford_tolerance=0).tensors)
+
+
+def test_long_runs_of_every_clifford_gate_between_rotations():
+    names = "h s sdg sx sxdg x y z cx cy cz swap iswap dcx ecr rx ry rz p rxx ryy rzz rzx u"
+    gates, rng = [get_standard_gate_name_mapping()[name] for name in names.split()], np.random.default_rng(1)
+    named = [gate for gate in gates if gate.name not in ("ecr", "rzx")]  # Stim's names, whose runs go to it as text
+    circuit = QuantumCircuit(5)
+    for run in (2 * named, gates, 3 * named, 2 * named):
+        circuit.rxx(0.3, 0, 3)
+        for gate in run:
+            angles = rng.integers(-4, 5, len(gate.params)) * math.pi / 2
+            circuit.append(gate.base_class(*angles), rng.permutation(5)[: gate.num_qubits].tolist())
+    assert_prepares(circuit)
+
+
+def test_the_sign_of_a_zero_angle_is_kept_because_stored_fingerprints_hold_it():
+    circuit = QuantumCircuit(1)
+    for angle in (0.0, -0.0, 0, 1, 1.0):
+        circuit.rz(angle, 0)
+    assert [repr(*gate.params) for gate, _ in flatten(circuit)] == ["0.0", "-0.0", "0.0", "1.0", "1.0"]
 
 
 def test_many_tiny_rotations_are_not_rounded_away():
