@@ -31,12 +31,13 @@ def doubt(words: np.ndarray, num_qubits: int, metadata: Mapping[str, Any], *, id
     layout = metadata["layout"] if was_read else "blocks"
     wires = (bits if layout == "blocks" else bits.swapaxes(1, 2)).reshape(len(bits), -1)
     problem = impossibility(wires, layout, identical=identical)
+    wrong_layout = _wrong_layout(wires, layout) if was_read and "other" not in metadata else ""
     if not problem:
-        return _wrong_layout(wires, layout) if was_read else ""
+        return wrong_layout
     numbers = metadata.get("wires")
     if not isinstance(numbers, list) or len(numbers) != wires.shape[1]:
         numbers = range(wires.shape[1])
-    cause = was_read and (_padding(wires, layout, numbers) or _wrong_layout(wires, layout))
+    cause = was_read and (_padding(wires, layout, numbers) or wrong_layout)
     return f"{IMPOSSIBLE}, so no estimate from them holds: {problem}. " + (
         cause
         or "Check that the circuit ends in the Bell measurement of mm.bell_circuit, that no shot was repeated, "
@@ -163,21 +164,22 @@ def _padding(wires: np.ndarray, layout: str, numbers: Sequence[int]) -> str:
         return ""
     idle = np.setdiff1d(np.arange(wires.shape[1]), kept)
     return (
-        f"Wires {_ranges([numbers[k] for k in idle])} stay 0, as an unused register or padding does. "
-        f"Try --wires {_ranges([numbers[k] for k in kept])}."
+        f"Wires {ranges([numbers[k] for k in idle])} stay 0, as an unused register or padding does. "
+        f"Try --wires {ranges([numbers[k] for k in kept])}."
     )
 
 
 def _wrong_layout(wires: np.ndarray, layout: str) -> str:
+    """For two copies of one state, pure or mixed, no other pairing of the wires has a higher purity."""
     (other,) = set(LAYOUTS) - {layout}
-    stated, instead, error = _purity(wires, layout), _purity(wires, other), 1 / math.sqrt(len(wires))
-    # Few qubits keep some purity in any layout, so a wide gap counts as well as a purity of zero.
-    is_far_purer = stated < max(3 * error, instead / 2) and instead > max(stated, 0) + 5 * error
-    if not is_far_purer or impossibility(wires, other, identical=True):
+    stated, instead = _purity(wires, layout), _purity(wires, other)
+    # Few qubits keep some purity in any layout, so the margin grows with it.
+    margin = _USUAL_BIAS * min(1, 2 * max(stated, 0)) + 5 / math.sqrt(len(wires))
+    if instead <= max(stated, 0) + margin or impossibility(wires, other, identical=True):
         return ""
     return (
         f"The purity is {stated:.3f} with layout '{layout}' but {instead:.3f} with '{other}'. "
-        f"The layout is probably wrong: try --layout {other}."
+        f"Unless the two states differ on purpose, the layout is wrong: try --layout {other}."
     )
 
 
@@ -186,6 +188,6 @@ def _purity(wires: np.ndarray, layout: str) -> float:
     return 1 - 2 * float(np.bitwise_xor.reduce(z & x, axis=1).mean())
 
 
-def _ranges(numbers: list[int]) -> str:
+def ranges(numbers: list[int]) -> str:
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -31,9 +31,11 @@ def to_words(outcomes: Outcomes, hints: Hints) -> tuple[np.ndarray, int, dict[st
         order = seeds.generator(0, "counts").permutation(np.repeat(np.arange(len(outcomes.bits)), outcomes.counts))
     wires, choices = _chosen_wires(outcomes, hints, order)
     if wires.shape[1] % 2:
+        idle = np.flatnonzero(~wires.any(axis=0)).tolist() if hints.wires is None else []
+        remark = f" (wires {plausibility.ranges(idle)[:60]} stay 0)" if idle else ""
         raise InputError(
             f"The shots have {wires.shape[1]} bits, an odd width, but two copies need 2N. Pick their wires with "
-            "--wires; if leading zeros were dropped, state --qubits N."
+            f"--wires{remark}; if leading zeros were dropped, state --qubits N."
         )
     num_qubits = qubit_count(wires.shape[1] // 2)
     hints.check_size(num_qubits, shots, outcomes.leaked)

@@ -173,6 +173,7 @@ def test_ambiguous_keys_are_settled_by_the_format(load):
         ("\n\n", {}, "empty"),
         ("{}", {}, "no shots"),
         ('{"011": 5}', {}, "odd width"),
+        ('{"00011": 5}', {}, "wires 2-4 stay 0"),
         ('{"01": -5}', {}, "negative"),
         ("01,3\n10,2.5\n", {}, "Line 2.*fractional"),
         ("bits,count\n01,3\n10,-2\n", {}, "Line 3.*negative"),

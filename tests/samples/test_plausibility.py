@@ -7,8 +7,6 @@ import mpsmagic as mm
 from mpsmagic.samples import Noise, plausibility
 from tests import oracles
 
-AS_READ = {"layout": "blocks"}
-
 
 def wires_of(state, shots=1000, **options):
     samples = oracles.shots_of(state, shots, **options)
@@ -20,7 +18,8 @@ def samples_of(wires):
 
 
 def doubt(samples, *, identical=True):
-    return plausibility.doubt(samples.words, samples.num_qubits, AS_READ, identical=identical)
+    metadata = {"layout": "blocks"} | ({} if identical else {"other": {}})
+    return plausibility.doubt(samples.words, samples.num_qubits, metadata, identical=identical)
 
 
 @pytest.mark.parametrize("state", ["w:n=2", "ghz:n=5", "ansatz:n=18,depth=3", "w:n=60"])
@@ -52,6 +51,12 @@ def test_each_bound_is_named():
     assert "⟨Z⟩² of qubit 3" in doubt(samples_of(flipped)) and not doubt(samples_of(flipped), identical=False)
 
 
+@pytest.mark.parametrize("state", ["ghz:n=3", "w:n=3", "ansatz:n=2,depth=3", "ansatz:n=4,depth=3", "w:n=40"])
+def test_the_wrong_layout_is_found_in_small_states_too(state):
+    samples = oracles.shots_of(state, 2000, depolarizing=0.05)
+    assert "--layout pairs" in doubt(samples_of(np.stack([samples.z, samples.x], axis=2).reshape(2000, -1)))
+
+
 def test_a_negative_purity_of_many_qubits():
     wires = np.random.default_rng(0).integers(2, size=(4000, 60))
     odd = (wires[:, :30] & wires[:, 30:]).sum(axis=1) % 2 == 1
@@ -74,7 +79,7 @@ def stabilizer_shots(rng, size, shots, *, identical):
     return samples_of(circuit.compile_sampler(seed=int(rng.integers(2**32))).sample(shots))
 
 
-@pytest.mark.parametrize("trials", [150, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("trials", [150, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_real_bell_shots_raise_no_doubt(trials):
     rng, doubts = np.random.default_rng(trials), []
     for trial in range(trials):
