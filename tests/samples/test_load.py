@@ -199,6 +199,8 @@ def test_ambiguous_keys_are_settled_by_the_format(load):
         ("{'01': __import__('os').getpid()}", {}, "not valid JSON"),
         (npy(np.zeros((4, 4)))[:-5], {}, "cut off"),
         ("0110\n", {"format": "mpsmagic"}, "damaged"),
+        ("nan,0.0,1.0,0.0\n1.0,0.0,0.0,0.0\n", {}, "Line 1.*not 0 or 1"),
+        ("n/a,0,1,0\n1,0,0,0\n", {}, "Line 1"),
         ("0.0 1.0\n1.0 0.5\n", {}, "Line 2.*not 0 or 1"),
         ("0.0e+00 1.0e+00\n1.0e+00 1.0e+", {}, "Line 2"),
         ('{"(0, 2)": 5}', {}, "Entry 1.*0s and 1s"),

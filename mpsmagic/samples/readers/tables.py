@@ -19,7 +19,7 @@ _COUNT_HEADERS = [re.compile(p, re.IGNORECASE) for p in (r"count|occurr|^n$", r"
 _KEY_LIKE = re.compile(r"(?:0x[0-9a-f]+|[0-9][0-9 .,+]*[a-z]?[0-9 +]*)", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?total|sum", re.IGNORECASE)
 _LISTED_BITS = re.compile(r"[(\[] *([01](?:[, ]+[01])+),? *[)\]]")
-_FLOAT_BIT = re.compile(r"[01][.,]0+(?:e[+-]?0+)?", re.IGNORECASE)
+_FLOAT_BIT = re.compile(r"[01][.,]0+(?:e[+-]?0+)?|0(?:[.,]0+)?e[+-]?[0-9]+|1e[+-]?0+", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -53,7 +53,7 @@ def _read_lines(text: str, hints: Hints) -> Outcomes:
     start = max(start, named) if named < len(rows) else start
     header, rows = rows[start - 1][1] if start else [], rows[start:]
     filled = [[cell for cell in cells if cell] for _, cells in rows]
-    if _FLOAT_BIT.fullmatch(filled[0][0]) and len(filled[0]) > 1:
+    if sum(bool(_FLOAT_BIT.fullmatch(cell)) for cell in filled[0]) > 1:
         return _matrix_of_floats([n for n, _ in rows], filled, hints)
     is_matrix = len(filled[0]) > 2 and all(cell in ("0", "1") for cells in filled for cell in cells)
     is_column = all(len(cells) == 1 for cells in filled)
@@ -118,7 +118,9 @@ def _is_data(cells: list[str]) -> bool:
     has_bits = any(len(cell) > 1 and not cell.strip("01 ") for cell in filled)
     numeric = sum(bool(_KEY_LIKE.fullmatch(cell.lstrip("-"))) for cell in filled)
     starts_numeric = _KEY_LIKE.fullmatch(filled[0]) is not None
-    return numeric == len(filled) or (has_bits and (numeric > 1 or starts_numeric))
+    # A row of bits with one spoilt cell must not pass for a title.
+    is_mostly_bits = 2 * sum(cell in ("0", "1") or bool(_FLOAT_BIT.fullmatch(cell)) for cell in filled) > len(filled)
+    return numeric == len(filled) or is_mostly_bits or (has_bits and (numeric > 1 or starts_numeric))
 
 
 def _named_columns(header: list[str]) -> tuple[int, int] | None:
