@@ -162,8 +162,9 @@ class BellSamples:
         for rows in slices(self.shots, 2**22 // self._num_qubits):
             words[rows] = paulis.pack(paulis.unpack(self._words[rows], self._num_qubits)[..., kept])
         numbering = metadata.get("subsystem")
-        is_nested = isinstance(numbering, list) and len(numbering) == self._num_qubits
-        metadata["subsystem"] = [numbering[qubit] for qubit in kept] if is_nested else kept
+        if not isinstance(numbering, list) or len(numbering) != self._num_qubits:
+            numbering = range(self._num_qubits)
+        metadata["subsystem"] = [numbering[qubit] for qubit in kept]
         return type(self)(words, len(kept), metadata, twirls=self._twirls)
 
     def depolarize(self, p: float, *, seed: int | None = None) -> Self:

@@ -17,7 +17,8 @@ from mpsmagic.samples.outcomes import Outcomes, as_bits
 from mpsmagic.samples.readers import documents, literals, tables
 from mpsmagic.samples.wires import to_words
 
-_COMMENT_LINE = re.compile(r'^[ "]*(?:#|//|```).*', re.MULTILINE)
+# A spreadsheet's errors, such as #N/A, are no comments.
+_COMMENT_LINE = re.compile(r'^[ "]*(?:#(?!N/A|[A-Z/0]+[!?]"?[,;\t])|//|```).*', re.MULTILINE)
 _RESULT_MEMBER = re.compile(r"(?:(.+)[-_])?results?\.(?:json|txt)")
 _FOREIGN_MARKS = {
     b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",

@@ -200,6 +200,8 @@ def test_ambiguous_keys_are_settled_by_the_format(load):
         (npy(np.zeros((4, 4)))[:-5], {}, "cut off"),
         ("0110\n", {"format": "mpsmagic"}, "damaged"),
         ("nan,0.0,1.0,0.0\n1.0,0.0,0.0,0.0\n", {}, "Line 1.*not 0 or 1"),
+        ("1,0,0,0\n#DIV/0!,0,1,0\n", {}, "Line "),
+        ('{"data": ["01"], "copy": ["10"]}', {}, "2 registers"),
         ("n/a,0,1,0\n1,0,0,0\n", {}, "Line 1"),
         ("0.0 1.0\n1.0 0.5\n", {}, "Line 2.*not 0 or 1"),
         ("0.0e+00 1.0e+00\n1.0e+00 1.0e+", {}, "Line 2"),

@@ -59,7 +59,8 @@ def _unwrapped(result: Any, hints: Hints) -> tuple[Any, Hints]:
         return result.to_dict(), hints
     if isinstance(result, list | tuple):
         return (hints.pick(result, "results") if _holds_results(result) else result), hints
-    if not isinstance(result, Mapping):
+    # One of them may be called "data", like a wrapper.
+    if not isinstance(result, Mapping) or quantinuum.has_several_registers(result):
         return result, hints
     if result.get("__type__") == "Result":
         return result.get("__value__"), hints

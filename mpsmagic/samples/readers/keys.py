@@ -30,7 +30,7 @@ def is_listed(outcome: Any) -> bool:
     return isinstance(outcome, _SEQUENCES) or (isinstance(outcome, str) and outcome.lstrip()[:1] in ("(", "["))
 
 
-def as_text(keys: Sequence[Any]) -> list[str]:
+def as_text(keys: Sequence[Any] | np.ndarray) -> list[str]:
     """Each outcome as text, with a space between registers."""
     if not len(keys):
         raise InputError("There are no shots.")

@@ -76,11 +76,18 @@ def _of_registers(format: str, registers: Mapping[str, np.ndarray], counts: np.n
         return outcomes
     if len(registers[_LEAKAGE]) != len(outcomes.bits):
         raise InputError(f"The register {_LEAKAGE} has another number of shots than the rest. Is it cut off?")
-    return outcomes.without_leaked(registers[_LEAKAGE].any(axis=1))
+    return outcomes.without_leaked(registers[_LEAKAGE].sum(axis=1) > 0)
 
 
 def is_table_of_registers(document: Any) -> bool:
     return isinstance(document, Mapping) and any(isinstance(each, list | np.ndarray) for each in document.values())
+
+
+def has_several_registers(document: Mapping[Any, Any]) -> bool:
+    firsts = [each[0] for each in document.values() if isinstance(each, list) and each]
+    return len(firsts) == len(document) > 1 and all(
+        isinstance(first, str) and not first.strip("01") for first in firsts
+    )
 
 
 def read_table_of_registers(document: Mapping[Any, Any], hints: Hints) -> Outcomes:
