@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,20 +13,24 @@ from mpsmagic import paulis
 from mpsmagic.errors import LimitError
 from mpsmagic.faults import programs, vectors
 from mpsmagic.faults.chains import ChainReplay, TooSlowError
+from mpsmagic.faults.lockstep import LockstepReplay
 from mpsmagic.faults.programs import Core, Move
 from mpsmagic.faults.schedules import Schedule
 from mpsmagic.faults.vectors import VectorReplay
 from mpsmagic.kernels.frame_map import FrameMap
 from mpsmagic.simulation.reframing import _is_sparse
 
+_TOO_ENTANGLED = "Faults undo cancellations that keep this circuit simple, so it is too entangled under gate noise."
 _NARROW = 100  # qubits: up to here a core costs little to find, even where it proves of no use
-_QUICKEST_CHAIN = 1e5  # nanoseconds a shot
+_QUICKEST_CHAIN, _QUICKEST_LOCKSTEP = 1e5, 1e7  # nanoseconds a shot
 
 
 class Replay:
     """Shots of the sites in use, fair z bits on the rest, and then the frame."""
 
-    def __init__(self, form: VectorReplay | ChainReplay, num_qubits: int, frame: stim.Tableau | None) -> None:
+    def __init__(
+        self, form: VectorReplay | ChainReplay | LockstepReplay, num_qubits: int, frame: stim.Tableau | None
+    ) -> None:
         self.form = form
         self._frame = None if frame is None else FrameMap(frame)
         self._free = paulis.pack(np.isin(np.arange(num_qubits), form.sites, invert=True))
@@ -34,7 +39,10 @@ class Replay:
         random = rng.bit_generator.random_raw((len(flips[0]), len(self._free) + 1))
         words = np.zeros((len(random), 2, len(self._free)), np.uint64)
         words[:, 0] = random[:, 1:] & self._free
-        self.form.fill(words, flips, random[:, 0].astype(np.int64))
+        try:
+            self.form.fill(words, flips, random[:, 0].astype(np.int64))
+        except LimitError as error:
+            raise LimitError(f"{_TOO_ENTANGLED} {error}") from None
         if self._frame is not None:
             self._frame.apply(words)
         return words
@@ -57,23 +65,28 @@ class Copies:
         return programs.stand_ins(self._cores[copy], schedule.rotation_count)
 
     def replay(self) -> Replay:
-        """A chain of the kind that serves without noise, or else the other kind, unless vectors are cheaper."""
-        chains, refusal = [self.on_plain_chain, self.on_core_chain], None
+        """A chain of the kind that serves without noise, or else the other kind, unless another form is cheaper."""
         budget = self._vector_nanoseconds if self._is_core_cheap else math.inf
-        for chain in chains[:: -1 if self.has_frame else 1] if budget > _QUICKEST_CHAIN else ():
+        lockstep, refusal = None, None
+        if self.has_frame and budget > _QUICKEST_LOCKSTEP and self.max_bond is None and self._have_same_gates:
+            with suppress(TooSlowError, LimitError):
+                lockstep = self.in_lockstep(budget)
+                budget = lockstep.form.nanoseconds_per_shot
+        chains = [self.on_plain_chain, self.on_core_chain][:: -1 if self.has_frame else 1]
+        for chain in chains if budget > _QUICKEST_CHAIN else ():
             try:
                 if (replay := chain(budget)) is not None:
                     return replay
             except TooSlowError:
                 break
             except LimitError as error:
-                refusal, budget = error, self._vector_nanoseconds
-        if budget < math.inf:
-            return self.in_vectors()
-        raise LimitError(
-            "Faults can undo the cancellations that keep this circuit simple, so it is too entangled to run with "
-            f"gate noise. {refusal}"
-        )
+                refusal, budget = error, min(budget, self._vector_nanoseconds)
+        if budget == math.inf:
+            raise LimitError(f"{_TOO_ENTANGLED} {refusal}")
+        return lockstep or self.in_vectors()
+
+    def in_lockstep(self, budget: float) -> Replay:
+        return Replay(LockstepReplay(self.schedules[0], budget), self._size, None)
 
     def in_vectors(self) -> Replay:
         return self._in_frame(VectorReplay(self._clusters))
@@ -91,6 +104,10 @@ class Copies:
     @property
     def _size(self) -> int:
         return self.schedules[0].num_qubits
+
+    @property
+    def _have_same_gates(self) -> bool:
+        return self.schedules[0] is self.schedules[-1] or self.schedules[0].steps == self.schedules[-1].steps
 
     @property
     def _is_core_cheap(self) -> bool:

@@ -5,7 +5,9 @@ import pytest
 from qiskit import QuantumCircuit
 
 import mpsmagic as mm
-from mpsmagic.faults import chains, programs, schedules, vectors
+from mpsmagic.backends import mps
+from mpsmagic.faults import chains, programs, sampler, schedules, vectors
+from mpsmagic.faults.lockstep import LockstepReplay
 from mpsmagic.faults.models import Depolarizing
 from mpsmagic.faults.pairs import padded_length
 from mpsmagic.faults.replays import Copies
@@ -41,6 +43,44 @@ def test_shots_of_two_patterns_of_flips(form, other, monkeypatch):
     expected = oracles.bell_distribution(with_flips(circuits[0], patterns[0]), with_flips(circuits[-1], patterns[1]))
     oracles.assert_distributed_as(mm.BellSamples(words, 4), expected)
     assert oracles.p_value(oracles.outcomes(mm.BellSamples(words, 4)), oracles.bell_distribution(*circuits)) < 1e-9
+
+
+def with_pairs_of_t(size, pairs, seed, *, merged=False):
+    """Each pair is an S gate, and random Cliffords lie between them."""
+    circuit = QuantumCircuit(size)
+    for pair in range(pairs):
+        circuit.compose(mm.states.clifford_magic(size, magic=0, depth=1, seed=seed + pair), inplace=True)
+        for angle in [np.pi / 2] if merged else [np.pi / 4] * 2:
+            circuit.rz(angle, pair % size)
+    return circuit
+
+
+@pytest.mark.parametrize("seed", [0, 100, 200])
+def test_in_lockstep_sites_are_freed_with_either_sign_or_not_at_all(seed):
+    circuit, rng = with_pairs_of_t(3, 8, seed), np.random.default_rng(seed)
+    circuit.ry(0.7, range(3))
+    flips = np.hstack([np.repeat(rng.random((2, 8)) < 0.5, 2, axis=1), rng.random((2, 3)) < 0.5])
+    flips[0, 13] ^= True  # a fault inside a pair
+    pair, words = LockstepReplay(schedule_of(circuit), np.inf)._run(flips, np.inf), np.zeros((600, 2, 1), np.uint64)
+    for shot, key in enumerate(rng.integers(2**63, size=len(words)).tolist()):
+        pair.draw(key, words[shot : shot + 1])
+    expected = oracles.bell_distribution(*(with_flips(circuit, each) for each in flips))
+    oracles.assert_distributed_as(mm.BellSamples(words, 3), expected)
+
+
+def test_rotations_that_add_up_to_cliffords_do_not_entangle_a_wide_circuit(monkeypatch):
+    monkeypatch.setattr(sampler, "_CHUNK_NANOSECONDS", 1e12)  # one chunk, so that a seed gives both the same faults
+    circuit = with_pairs_of_t(30, 60, seed=0)
+    state = mm.prepare(circuit)
+    shots = mm.get_backend("mps", gate_noise=2e-4).sample(state, 12, seed=1)
+    assert isinstance(mps._kept_noise[state][1].replay.form, LockstepReplay)
+    # Faults on two-qubit gates leave S or S† for each pair, so a shot's syndrome is that of the same faults on S.
+    merged = mm.get_backend("mps", gate_noise=2e-4).sample(with_pairs_of_t(30, 60, 0, merged=True), 12, seed=1)
+    stabilizers = [str(pauli) for pauli in state.frame.to_stabilizers()]
+    checks = np.array([mm.paulis.from_label(label, 30) for label in stabilizers])
+    ours, theirs = (mm.paulis.anticommute(each.words[:, None], checks) for each in (shots, merged))
+    assert len(np.unique(theirs, axis=0)) > 3
+    assert np.array_equal(ours, theirs)
 
 
 def unpacked(packed):
