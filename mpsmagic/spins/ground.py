@@ -1,148 +1,105 @@
-"""Ground states by quimb's DMRG. Periodic chains use an open MPS too."""
+"""Ground states: the choice between the whole vector and DMRG, and what is recorded of the result."""
 
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
+import stim
 
-from mpsmagic import limits, seeds
-from mpsmagic.arguments import positive, real, whole
-from mpsmagic.console.progress import Progress
+from mpsmagic import seeds
 from mpsmagic.errors import ConvergenceError, InputError
-from mpsmagic.simulation import mpo
 from mpsmagic.simulation.chain import Chain, split_sites
-from mpsmagic.simulation.quimb_bridge import quimb_arrays, quimb_tensor
-from mpsmagic.simulation.state import State
-from mpsmagic.spins import hamiltonians
+from mpsmagic.simulation.state import State, with_core
+from mpsmagic.spins import dmrg, moments, parities, starts, vectors
+from mpsmagic.spins.dmrg import Found, Goal
+from mpsmagic.spins.moments import Tensors
 from mpsmagic.threads import single_threaded_blas
 
-CUTOFF = 1e-12  # the weight that a bond may discard
-TOLERANCE = 1e-11  # the change of energy in a sweep, relative to the energy, that counts as converged
-MAX_SWEEPS = 60
+METHODS = ("auto", "exact", "dmrg")
+UNCUT_QUBITS = 12  # their bonds are small anyway, and M_α at α < 1 needs every digit
+_EXACT_QUBITS = 16
+_EXACT_QUBITS_AT_LONG_RANGE = 20
+_SHORT_RANGE_BOND = 9
 
 
-def ising(num_qubits: int, *, h: float, periodic: bool = False, max_bond: int | None = None) -> State:
-    """The ground state of H = −Σ X X − h Σ Z with even parity, ΠZ = +1.
-
-    For h < 0 it is that state with every spin flipped.
-    """
-    terms = hamiltonians.pauli_terms(hamiltonians.ising_hamiltonian(num_qubits, h=h, periodic=periodic))
-    size, polarised = int(num_qubits), np.eye(2)[int(h < 0)].reshape(1, 2, 1)
-    parity = -1 if h < 0 and size % 2 else 1
-    state = _in_sector(terms, _state([polarised] * size), "Z", parity, 0.0, max_bond)
-    return _with_name(state, f"ising:n={size},h={h}", periodic, max_bond)
-
-
-def xxz(num_qubits: int, *, delta: float, periodic: bool = False, max_bond: int | None = None) -> State:
-    """The ground state of H = −Σ (X X + Y Y + Δ Z Z) at zero magnetisation, with ΠX = +1."""
-    terms = hamiltonians.pauli_terms(hamiltonians.xxz_hamiltonian(num_qubits, delta=delta, periodic=periodic))
-    size = int(num_qubits)
-    if size % 2:
-        raise InputError(f"Zero magnetisation needs an even number of spins; got {size}.")
-    triplet = [np.eye(2).reshape(1, 2, 2), np.eye(2)[::-1].reshape(2, 2, 1)]
-    # Towards the ferromagnet, other magnetisations come close and then lie lower.
-    penalty = 2 * delta if delta > 0.5 else 0.0
-    state = _in_sector(terms, _state(triplet * (size // 2)), "X", 1, penalty, max_bond)
-    spread = size + hamiltonians.expectation(state.tensors, mpo.from_pauli_sum([], size, total_z_squared=2))
-    _require(spread, state, "left zero magnetisation")
-    if periodic and delta > 1:
-        ends = [mpo.from_pauli_sum([("ZZ", (k, k + 1), 1)], size) for k in range(0, size - 1, max(1, size // 8))]
-        correlations = [hamiltonians.expectation(state.tensors, operator) for operator in ends]
-        _require(np.ptp(correlations) ** 2, state, "pinned the domain walls, which the true ground state does not")
-    return _with_name(state, f"xxz:n={size},delta={delta}", periodic, max_bond)
+def ground_state(operator: Tensors, symmetries: Sequence[str], start: State | None, goal: Goal, method: str) -> State:
+    size, steers_dmrg = len(operator), start is not None or goal != Goal(goal.max_bond, goal.cutoff)
+    if start is not None and start.num_qubits != size:
+        raise InputError(f"`initial` must have {size} qubits; got {start.num_qubits}.")
+    if method == "exact" and steers_dmrg:
+        raise InputError('`initial`, `tolerance` and `max_sweeps` steer DMRG. Leave them out with method="exact".')
+    is_small = size <= (_EXACT_QUBITS if max(map(len, operator)) <= _SHORT_RANGE_BOND else _EXACT_QUBITS_AT_LONG_RANGE)
+    # quimb cannot sweep a single pair, whose one step is its diagonalisation.
+    is_exact = method == "exact" or size == 2 or (method == "auto" and is_small and not steers_dmrg)
+    solve = partial(_from_start, goal=goal, is_exact=is_exact)
+    record: dict[str, Any] = {"name": "ground state"}
+    with single_threaded_blas():
+        if start is not None:
+            return finished(solve(operator, start), operator, goal, record)
+        found, is_degenerate = _from_random_vectors(operator) if is_exact else starts.lowest(operator, goal)
+        found, is_degenerate = _with_parities(found, is_degenerate, operator, symmetries, solve)
+        return finished(found, operator, goal, record | {"degenerate": is_degenerate})
 
 
-def ground_state(
-    hamiltonian: Any, start: State | None, max_bond: int | None, cutoff: float, tolerance: float, max_sweeps: int
-) -> State:
-    if hasattr(hamiltonian, "upper_ind"):
-        operator = hamiltonians.from_quimb(hamiltonian)
+def in_sector(operator: Tensors, start: State, goal: Goal) -> Found:
+    """The lowest state of a model that is known to have it in the sector of `start`."""
+    return _from_start(operator, start, goal, len(operator) <= UNCUT_QUBITS)
+
+
+def finished(found: Found, operator: Tensors, goal: Goal, record: dict[str, Any]) -> State:
+    """The state cut to size, with its energy and variance."""
+    if found.sweeps:
+        cutoff = goal.cutoff / 100  # only what a projection has added: the sweeps have applied the cutoff
     else:
-        operator = mpo.from_pauli_sum(hamiltonians.pauli_terms(hamiltonian), hamiltonian.num_qubits)
-    if start is None:
-        rng, bonds = seeds.generator(0, "dmrg"), [1, *[8] * (len(operator) - 1), 1]
-        start = _state([rng.normal(size=(left, 2, right)) for left, right in pairwise(bonds)])
-    if start.num_qubits != len(operator):
-        raise InputError(f"`initial` must have {len(operator)} qubits; got {start.num_qubits}.")
-    cutoff = real(cutoff, "cutoff", low=0, high=0.1)
-    settings = cutoff, positive(tolerance, "tolerance"), whole(max_sweeps, "max_sweeps")
-    tensors, convergence = _dmrg(operator, start, max_bond, *settings)
-    return _finished(tensors, operator, max_bond, cutoff, {"name": "ground state"} | convergence)
+        cutoff = 0.0 if len(operator) <= UNCUT_QUBITS and goal.cutoff <= dmrg.CUTOFF else goal.cutoff
+    cut = with_core(found.state, Chain.from_tensors(found.state.tensors, goal.max_bond, cutoff=cutoff), None)
+    course = {"method": "dmrg" if found.sweeps else "exact", "sweeps": found.sweeps, "energy_change": found.change}
+    energy, variance = moments.expectation(cut.tensors, operator), moments.variance(cut.tensors, operator)
+    return replace(cut, metadata=record | course | {"energy": energy, "energy_variance": variance})
 
 
-def _in_sector(
-    terms: list[mpo.PauliTerm], start: State, letter: str, parity: int, penalty: float, max_bond: int | None
-) -> State:
-    """The ground state in which the product of one Pauli over all sites is `parity`."""
-    size = start.num_qubits
-    # The extra term opens a gap to the other parity, however close the two levels are.
-    favoured = mpo.from_pauli_sum([*terms, (letter * size, range(size), -parity)], size, penalty)
-    tensors, convergence = _dmrg(favoured, start, max_bond, CUTOFF, TOLERANCE, MAX_SWEEPS)
-    projector = mpo.identity_plus_pauli(letter * size, 1, parity)
-    projected = [
-        np.einsum("astb,ltr->alsbr", local, tensor).reshape(len(local) * len(tensor), 2, -1)
-        for local, tensor in zip(projector, tensors, strict=True)
-    ]
-    state = _finished(projected, mpo.from_pauli_sum(terms, size), max_bond, CUTOFF, convergence)
-    _require(2 - hamiltonians.expectation(state.tensors, projector), state, "left the parity sector")
-    return state
+def _from_start(operator: Tensors, start: State, goal: Goal, is_exact: bool) -> Found:
+    return _diagonalised(operator, start.to_vector()) if is_exact else dmrg.run(operator, start, goal).checked()
 
 
-def _dmrg(
-    operator: list[np.ndarray], start: State, max_bond: int | None, cutoff: float, tolerance: float, max_sweeps: int
-) -> tuple[list[np.ndarray], dict[str, Any]]:
-    if len(operator) == 2:  # quimb cannot sweep a single pair, whose one step is this
-        pair = np.einsum("astb,buvc->sutv", *operator).reshape(4, 4)
-        return split_sites(np.linalg.eigh(pair)[1][:, 0], 2), {"sweeps": 1, "energy_change": 0.0}
-    cap = limits.BOND.value + 1 if max_bond is None else whole(max_bond, "max_bond")
-    # quimb's DMRG contracts the ket with the operator's first physical index.
-    solver = quimb_tensor().DMRG2(hamiltonians.to_quimb([local.swapaxes(1, 2) for local in operator]), p0=start.core)
-    solver.opts |= {"local_eig_tol": 1e-3, "local_eig_ncv": 8, "local_eig_backend": "scipy"}
-    energies = [math.inf]
-    with single_threaded_blas(), Progress("DMRG", max_sweeps) as progress:
-        for sweep in range(max_sweeps):
-            bond = min(cap, 16 << sweep // 2)
-            split = {"max_bond": bond, "cutoff": cutoff, "cutoff_mode": "rsum2"}
-            energy = solver.sweep("RL"[sweep % 2], canonize=sweep == 0, **split).real
-            # Truncation gives each direction of sweep its own fixed point.
-            change = min(abs(energy - earlier) for earlier in energies[-2:])
-            reached = solver.state.max_bond()
-            if max_bond is None:
-                limits.BOND.check(reached, "The ground state's bond dimension", "Pass max_bond to truncate it.")
-            progress.advance(description=f"DMRG: bond {reached}, energy {energy:.10g}")
-            is_precise = solver.opts["local_eig_tol"] < 1e-8 and (reached < bond or bond == cap)
-            if is_precise and change <= tolerance * max(abs(energy), 1e-3):
-                break
-            energies.append(energy)
-            solver.opts["local_eig_tol"] = max(1e-10, solver.opts["local_eig_tol"] / 30)
-        else:
-            raise ConvergenceError(
-                f"DMRG did not converge: after {max_sweeps} sweeps the energy still changed by {change:.1e}. "
-                "Raise max_bond, or call states.ground_state with more max_sweeps or a looser tolerance."
+def _with_parities(
+    found: Found, is_degenerate: bool, operator: Tensors, symmetries: Sequence[str], solve: Callable[..., Found]
+) -> tuple[Found, bool]:
+    """In an ordered phase two parities lie too close for any iteration to part them, so each is solved for itself."""
+    favoured, fixed, has_tied = operator, list[stim.PauliString](), False
+    for string in symmetries:
+        if not all(map(stim.PauliString(string).commutes, fixed)):
+            has_tied = True
+            continue
+        if 1 - abs(moments.expectation(found.state.tensors, parities.as_operator(string))) > 1e-6:
+            strength = moments.local_scale(operator)
+            sectors = [moments.plus(favoured, parities.as_operator(string, -p * strength)) for p in (1, -1)]
+            even, odd = (
+                solve(s, parities.projected(found.state, string, p)) for s, p in zip(sectors, (1, -1), strict=True)
             )
-        # quimb does not say what it discards. One roomier sweep, truncated by us afterwards, measures it.
-        solver.sweep("LR"[sweep % 2], canonize=False, max_bond=2 * cap, cutoff=cutoff / 100, cutoff_mode="rsum2")
-    return quimb_arrays(solver.state), {"sweeps": sweep + 1, "energy_change": float(change)}
+            is_tie = abs(even.energy - odd.energy) <= even.uncertainty + odd.uncertainty
+            favoured, found = (sectors[0], even) if is_tie or even.energy < odd.energy else (sectors[1], odd)
+            is_degenerate, has_tied = False, has_tied or is_tie
+        fixed.append(stim.PauliString(string))
+    return found, is_degenerate or has_tied
 
 
-def _finished(
-    tensors: list[np.ndarray], operator: list[np.ndarray], max_bond: int | None, cutoff: float, metadata: dict[str, Any]
-) -> State:
-    chain = Chain.from_tensors(tensors, None if max_bond is None else int(max_bond), cutoff=cutoff)
-    return State.from_chain(chain, metadata=metadata | {"energy": hamiltonians.expectation(chain.tensors, operator)})
+def _from_random_vectors(operator: Tensors) -> tuple[Found, bool]:
+    """Two of them end on different states only if the level is degenerate."""
+    vectors.check_size(operator)
+    rng = seeds.generator(0, "lanczos")
+    first, second = (_diagonalised(operator, rng.normal(size=2 ** len(operator))) for _ in range(2))
+    return first, abs(moments.overlap(first.state.tensors, second.state.tensors)) < 1 - 1e-9
 
 
-def _state(tensors: list[np.ndarray]) -> State:
-    return State.from_chain(Chain.from_tensors(tensors))
-
-
-def _require(violation: float, state: State, failure: str) -> None:
-    if violation > 1e-6 + 100 * state.discarded_weight:
-        raise ConvergenceError(f"DMRG {failure}. Raise max_bond, or use a shorter or an open chain.")
-
-
-def _with_name(state: State, spec: str, periodic: bool, max_bond: int | None) -> State:
-    name = spec + (",periodic=true" if periodic else "") + (f",max_bond={max_bond}" if max_bond else "")
-    return replace(state, metadata={"name": name, **state.metadata})
+def _diagonalised(operator: Tensors, start: np.ndarray) -> Found:
+    hamiltonian = vectors.as_linear_operator(operator)
+    vector = vectors.lowest(hamiltonian, start)
+    image = hamiltonian @ vector
+    energy = float((vector.conj() @ image).real)
+    rounding = 1e-14 * (abs(energy) + len(operator) * moments.local_scale(operator))
+    if not np.linalg.norm(image - energy * vector) <= 1e4 * rounding:
+        raise ConvergenceError('Lanczos ended on a vector that is no eigenstate. Try method="dmrg".')
+    return Found(State.from_chain(Chain.from_tensors(split_sites(vector, 2))), energy, rounding, 0, 0.0)

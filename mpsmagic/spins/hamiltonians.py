@@ -8,8 +8,11 @@ from qiskit.quantum_info import SparsePauliOp
 from mpsmagic import limits
 from mpsmagic.arguments import qubit_count, real, whole
 from mpsmagic.errors import InputError
+from mpsmagic.simulation import mpo
 from mpsmagic.simulation.mpo import PauliTerm
 from mpsmagic.simulation.quimb_bridge import quimb_tensor
+from mpsmagic.spins import parities
+from mpsmagic.spins.moments import is_hermitian
 
 
 def ising_hamiltonian(num_qubits: int, *, h: float, periodic: bool = False) -> SparsePauliOp:
@@ -54,8 +57,7 @@ def to_quimb(tensors: list[np.ndarray]) -> Any:
     return quimb_tensor().MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]], shape="lrud")
 
 
-def from_quimb(operator: Any) -> list[np.ndarray]:
-    """The (left, out, in, right) tensors of an open quimb MPO."""
+def _from_quimb(operator: Any) -> list[np.ndarray]:
     if operator.cyclic:
         raise InputError("A cyclic MPO is not supported. Pass a SparsePauliOp, which may have periodic terms.")
     tensors = []
@@ -70,11 +72,12 @@ def from_quimb(operator: Any) -> list[np.ndarray]:
     return tensors
 
 
-def expectation(tensors: Any, operator: list[np.ndarray]) -> float:
-    """⟨ψ|O|ψ⟩ of a normalised MPS."""
-    environment = np.ones((1, 1, 1))  # bra, operator, ket
-    for tensor, local in zip(tensors, operator, strict=True):
-        with_ket = np.tensordot(environment, tensor, (2, 0))
-        with_operator = np.tensordot(with_ket, local, ((1, 2), (0, 2)))
-        environment = np.tensordot(tensor.conj(), with_operator, ((0, 1), (0, 2))).transpose(0, 2, 1)
-    return float(environment.real.item())
+def with_symmetries(hamiltonian: Any) -> tuple[list[np.ndarray], list[str]]:
+    """The tensors of a `SparsePauliOp` or an open quimb MPO, and Paulis that it commutes with."""
+    if not hasattr(hamiltonian, "upper_ind"):
+        terms, size = pauli_terms(hamiltonian), hamiltonian.num_qubits
+        return mpo.from_pauli_sum(terms, size), parities.of_terms(terms, size)
+    operator = _from_quimb(hamiltonian)
+    if not all(np.isfinite(local).all() for local in operator) or not is_hermitian(operator):
+        raise InputError("The Hamiltonian must be Hermitian, with finite entries, but this MPO is not.")
+    return operator, parities.of_operator(operator)

@@ -1,9 +1,8 @@
 """The catalogue that users call: named circuits and spin chains, specs, and `prepare`, which makes a `State`."""
 
 from mpsmagic.simulation.state import State
-from mpsmagic.spins.ground import ising, xxz
+from mpsmagic.spins.chains import ising, ising_quench, xxz
 from mpsmagic.spins.hamiltonians import ising_hamiltonian, xxz_hamiltonian
-from mpsmagic.spins.quenches import ising_quench
 from mpsmagic.states.conjugation import conjugate
 from mpsmagic.states.families import (
     ansatz,
@@ -18,7 +17,7 @@ from mpsmagic.states.families import (
     uniform_clifford,
     w,
 )
-from mpsmagic.states.models import ground_state, quench
+from mpsmagic.states.models import evolve, ground_state, quench
 from mpsmagic.states.preparation import prepare
 
 __all__ = [
@@ -27,6 +26,7 @@ __all__ = [
     "clifford_magic",
     "clifford_t",
     "conjugate",
+    "evolve",
     "ghz",
     "ground_state",
     "haar",

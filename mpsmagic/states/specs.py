@@ -8,7 +8,7 @@ from typing import Any
 
 from mpsmagic.arguments import parse_number
 from mpsmagic.errors import InputError
-from mpsmagic.spins import ground, quenches
+from mpsmagic.spins import chains
 from mpsmagic.states import families
 from mpsmagic.text import quoted
 
@@ -23,9 +23,9 @@ FAMILIES: dict[str, Callable[..., Any]] = {
     "ghz": families.ghz,
     "w": families.w,
     "haar": families.haar,
-    "ising": ground.ising,
-    "xxz": ground.xxz,
-    "ising-quench": quenches.ising_quench,
+    "ising": chains.ising,
+    "xxz": chains.xxz,
+    "ising-quench": chains.ising_quench,
 }
 _MULTIPLE_OF_PI = re.compile(r"(-?)(?:([0-9]{1,9}(?:\.[0-9]+)?)\*?)?(?:pi|π)(?:/([1-9][0-9]{0,8}))?")
 
@@ -42,8 +42,13 @@ def parse_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]]:
         raise InputError(
             f"{quoted(spec)} is neither a file nor a spec such as ghz:n=10. The families are {', '.join(FAMILIES)}."
         )
-    parameters = inspect.signature(FAMILIES[family]).parameters
-    keys = {"n" if name == "num_qubits" else name: name for name in parameters if name != "angles"}
+    return FAMILIES[family], arguments_of(spec, FAMILIES[family])
+
+
+def arguments_of(spec: str, build: Callable[..., Any], **settled: Any) -> dict[str, Any]:
+    """The arguments for `build` that a spec gives, beside those that are `settled`, which it may not give."""
+    family, parameters = family_of(spec), inspect.signature(build).parameters
+    keys = {"n" if name == "num_qubits" else name: name for name in parameters if name not in ("angles", *settled)}
     arguments: dict[str, Any] = {}
     for item in filter(str.strip, spec.partition(":")[2].split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
@@ -59,7 +64,7 @@ def parse_spec(spec: str) -> tuple[Callable[..., Any], dict[str, Any]]:
         raise InputError(f"'{family}' needs {' and '.join(missing)}, as in {family}:{example}")
     if "seed" in keys:
         arguments.setdefault("seed", 0)  # one spec is one state, so that a command can be run again
-    return FAMILIES[family], arguments
+    return arguments | settled
 
 
 def _value(text: str) -> Any:

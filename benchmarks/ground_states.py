@@ -1,0 +1,60 @@
+"""Ground states against TeNPy's DMRG, and the whole `compute` command against its own DMRG."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import mpsmagic as mm
+from benchmarks.measuring import Row, seconds
+from mpsmagic.threads import single_threaded_blas
+
+# Each spec with TeNPy's couplings for it, of spins ½, and the charge that TeNPy conserves.
+CHAINS: dict[str, dict[str, Any]] = {
+    "ising:n=128,h=1": {"Jx": -4, "Jy": 0, "Jz": 0, "hz": 2, "conserve": "parity"},
+    "xxz:n=64,delta=0": {"Jx": -4, "Jy": -4, "Jz": 0, "conserve": "Sz"},
+    "ising:n=48,h=2,periodic=true": {"Jx": -4, "Jy": 0, "Jz": 0, "hz": 4, "conserve": "parity", "bc_x": "periodic"},
+    "xxz:n=24,delta=1": {"Jx": -4, "Jy": -4, "Jz": -4, "conserve": "Sz"},
+}
+
+
+def tenpy_seconds(size: int, couplings: dict[str, Any], energy: float) -> tuple[float, float]:
+    """Its time and energy, stopped at the first sweep that comes within 10⁻⁹ of ours, or once it has settled."""
+    from tenpy import MPS, SpinModel, TwoSiteDMRGEngine
+
+    class Engine(TwoSiteDMRGEngine):
+        def stopping_criterion(self, iteration_start_time: float) -> bool:
+            has_arrived = self.sweep_stats["E"] and self.sweep_stats["E"][-1] < energy + 1e-9
+            return has_arrived or super().stopping_criterion(iteration_start_time)
+
+    started = time.perf_counter()
+    model = SpinModel({"lattice": "Chain", "L": size, "bc_MPS": "finite"} | couplings)
+    pattern = ["up", "down" if couplings["conserve"] == "Sz" else "up"] * (size // 2)
+    state = MPS.from_product_state(model.lat.mps_sites(), pattern, unit_cell_width=size)
+    truncation = {"chi_max": 256, "svd_min": 1e-10, "trunc_cut": 1e-6}  # our cutoff, a weight of 10⁻¹²
+    # A chain needs no mixer, and is quicker without.
+    options = {"trunc_params": truncation, "max_E_err": 1e-12, "mixer": "bc_x" in couplings}
+    with single_threaded_blas():
+        reached, _ = Engine(state, model, options).run()
+    return time.perf_counter() - started, reached
+
+
+def ground_states() -> Iterator[Row]:
+    mm.states.ising(14, h=1)  # quimb compiles at its first use
+    for spec, couplings in CHAINS.items():
+        started = time.perf_counter()
+        state = mm.prepare(spec)
+        ours = time.perf_counter() - started
+        theirs, energy = tenpy_seconds(state.num_qubits, couplings, state.metadata["energy"])
+        peer = f"TeNPy: {theirs:.1f} s, its energy {energy - state.metadata['energy']:+.0e} from ours"
+        yield Row(f"Ground state of `{spec}`", f"{ours:.1f} s", peer, theirs / ours, "1")
+
+
+def compute_command() -> Iterator[Row]:
+    spec = "ising:n=128,h=1"
+    command = [sys.executable, "-m", "mpsmagic", "compute", spec]
+    whole = seconds(partial(subprocess.run, command, capture_output=True, check=True), 2)
+    dmrg = seconds(partial(mm.prepare, spec), 2)
+    yield Row(f"`mpsmagic compute {spec}`", f"{whole:.1f} s", f"its DMRG: {dmrg:.1f} s", dmrg / whole, "0.5")
