@@ -76,17 +76,21 @@ def to_labels(words: np.ndarray, num_qubits: int) -> list[str]:
 
 def span(words: np.ndarray) -> np.ndarray:
     """A basis over GF(2) of the strings, in reduced echelon form."""
-    rows = words.reshape(len(words), 2 * words.shape[2]).copy()
-    rank = 0
+    return echelon(words.reshape(len(words), 2 * words.shape[2])).reshape(-1, *words.shape[1:])
+
+
+def echelon(matrix: np.ndarray) -> np.ndarray:
+    """The independent rows of a packed matrix over GF(2), reduced. Earlier words hold the earlier pivots."""
+    rows, rank = matrix.copy(), 0
     for column in range(rows.shape[1]):
         while (nonzero := np.flatnonzero(rows[rank:, column])).size:
             rows[[rank, rank + nonzero[0]]] = rows[[rank + nonzero[0], rank]]
             pivot = rows[rank].copy()
             leading = int(pivot[column])
-            rows[(rows[:, column] & np.uint64(leading & -leading)) != 0] ^= pivot
+            rows[(rows[:, column] & np.uint64(leading & -leading)) != 0, column:] ^= pivot[column:]
             rows[rank] = pivot
             rank += 1
-    return rows[:rank].reshape(rank, *words.shape[1:])
+    return rows[:rank]
 
 
 def commutant(basis: np.ndarray, num_qubits: int) -> np.ndarray:

@@ -54,6 +54,13 @@ class Estimate:
         fields: dict[str, Any] = {n: getattr(self, n) * factor for n in ("value", "stderr", "low", "high")}
         return replace(self, **fields)
 
+    def widened(self, error: float) -> Self:
+        """With an independent standard error added to its own."""
+        if not self.resolved or not error:
+            return self
+        below, above = (math.hypot(end - self.value, Z95 * error) for end in (self.low, self.high))
+        return replace(self, stderr=math.hypot(self.stderr, error), low=self.value - below, high=self.value + above)
+
     def covers(self, truth: float) -> bool:
         return self.low <= truth <= self.high
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from mpsmagic.errors import warn
-from mpsmagic.result import Z95, Estimate
+from mpsmagic.result import Estimate
 
 NEGLIGIBLE = 1e-20  # an infidelity that cannot show in any printed digit
 LARGE = 1e-3
@@ -37,9 +37,4 @@ def allow_for(estimate: Estimate, infidelity: float, *, slope: float = 1.0) -> E
         return estimate
     if infidelity >= LARGE:
         warn(note(infidelity))
-    extra, noted = slope * allowance(infidelity), f"{estimate.note} {note(infidelity)}".strip()
-    if not estimate.resolved:
-        return replace(estimate, note=noted)
-    below, above = (math.hypot(end - estimate.value, Z95 * extra) for end in (estimate.low, estimate.high))
-    stderr = math.hypot(estimate.stderr, extra)
-    return replace(estimate, stderr=stderr, low=estimate.value - below, high=estimate.value + above, note=noted)
+    return replace(estimate.widened(slope * allowance(infidelity)), note=f"{estimate.note} {note(infidelity)}".strip())

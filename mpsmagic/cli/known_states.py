@@ -5,13 +5,20 @@ from typing import Any
 import click
 
 import mpsmagic as mm
-from mpsmagic.cli import report
+from mpsmagic.cli import parts, state_report
 from mpsmagic.console import flags
+from mpsmagic.errors import InputError
+from mpsmagic.result import Summary
 
 
 @click.command()
 @click.argument("state")
-@click.option("--alpha", type=flags.NUMBERS, default="2", show_default=True, help="Orders of the stabilizer entropy.")
+@click.option("--alpha", type=flags.NUMBERS, help="Orders of the stabilizer entropy.  [default: 2]")
+@parts.part_flags
+@click.option("--ancillas", metavar="QUBITS", help="Trace these out, and number the other qubits from 0.")
+@click.option("--times", type=flags.NUMBERS, help="Evolve the STATE, and report at each of these times.")
+@click.option("--hamiltonian", metavar="SPEC", help="For --times, such as ising:h=1 or xxz:delta=0.5,periodic=true.")
+@click.option("--plot", metavar="FILE", help="For --times, draw each quantity against time.")
 @click.option(
     "--method",
     type=click.Choice(["auto", "factors", "dense", "replica", "particles"]),
@@ -22,29 +29,74 @@ from mpsmagic.console import flags
 @click.option("--error", type=flags.NUMBER, help="In place of --particles, the standard error to reach, in bits.")
 @flags.seed
 @flags.form
-@click.option("--save", metavar="FILE", help="Write the prepared state as .npz, to use as a STATE later.")
+@click.option("--save", metavar="FILE", help="Write the prepared (or last) state as .npz, to use as a STATE later.")
 @flags.as_json
 def compute(
     state: str,
-    alpha: list[float],
+    times: list[float] | None,
+    hamiltonian: str | None,
+    plot: str | None,
     frame: bool | None,
     max_bond: int | None,
     save: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Compute the magic of a known STATE."""
+    """Compute the magic of a known STATE, or of a density matrix in an .npy file."""
     from mpsmagic.files import check_writable
 
     if save is not None:
         check_writable(save)
-    prepared = mm.prepare(state, **flags.given({"frame": frame, "max_bond": max_bond}))
-    if save is not None:
-        prepared.save(save)
-    metadata = {
-        "state": dict(prepared.metadata),
-        "bond": prepared.bond,
-        "seed": options["seed"],
-        "discarded_weight": prepared.discarded_weight,
-    }
-    report.print_state_report(mm.compute.summary(prepared, alpha, **options), prepared.num_qubits, metadata, as_json)
+    if times is None:
+        if hamiltonian is not None or plot is not None:
+            raise InputError("--hamiltonian and --plot go with --times. Give the times too.")
+        found = _report(state, flags.given({"frame": frame, "max_bond": max_bond}), save, **options)
+        state_report.print_one(found, as_json)
+        return
+    from mpsmagic.states.series import series
+
+    if frame:
+        raise InputError("Time evolution uses no frame. Leave out --frame.")
+    if plot is not None:
+        from mpsmagic.console.plotting import check_figure_path
+
+        check_figure_path(plot)
+    reports = [_report(evolved, {}, save, **options) for evolved in series(state, hamiltonian, times, max_bond)]
+    state_report.print_series(times, reports, as_json)
+    if plot is not None:
+        state_report.draw_series(plot, times, reports)
+
+
+def _report(
+    source: Any,
+    form: dict[str, Any],
+    save: str | None,
+    alpha: list[float] | None,
+    subsystem: str | None,
+    mutual: str | None,
+    ancillas: str | None,
+    **options: Any,
+) -> state_report.Report:
+    from mpsmagic.compute.mixed import opened
+    from mpsmagic.compute.summaries import mixed_summary
+
+    if alpha is not None and mutual is not None and subsystem is None:
+        raise InputError("Mutual magic is defined at α = 2. Leave out --alpha, or give a --subsystem too.")
+    mixed = opened(source, ancillas, **form)
+    prepared, metadata = getattr(mixed, "state", None), {"seed": options["seed"]}
+    if prepared is not None:
+        losses = {"discarded_weight": prepared.discarded_weight, "infidelity": prepared.infidelity}
+        metadata |= {"state": dict(prepared.metadata), "bond": prepared.bond} | losses
+        if save is not None:
+            prepared.save(save)
+    elif save is not None:
+        raise InputError("A density matrix cannot be saved as a state. Leave out --save.")
+    else:
+        metadata["file"] = source
+    part, pair = parts.chosen_parts(subsystem, mutual, mixed.num_qubits)
+    summary: Summary
+    if prepared is not None and (part, pair, ancillas) == (None, None, None):
+        summary = mm.compute.summary(prepared, alpha or [2], **options)
+    else:
+        summary = mixed_summary(mixed, alpha or [2], part, pair, **options)
+    return state_report.Report(summary, mixed.num_qubits, metadata, part, pair)

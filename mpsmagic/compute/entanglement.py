@@ -7,6 +7,7 @@ import numpy as np
 from mpsmagic import seeds
 from mpsmagic.arguments import one_of
 from mpsmagic.compute.expectations import squared_expectations
+from mpsmagic.compute.magic import sum_over
 from mpsmagic.kernels.frame_map import generator_images
 from mpsmagic.result import Estimate
 from mpsmagic.states import State, prepare
@@ -22,7 +23,8 @@ def meyer_wallach(state: Any, *, method: str = "auto", seed: int | None = None) 
     prepared = prepare(state)
     purities = _from_vector(prepared) if method == "dense" else _from_bloch_vectors(prepared)
     value = 2 * (1 - purities.mean())
-    return Estimate.exact(value if value > 1e-13 else 0.0, "dense" if method == "dense" else "contraction")
+    found = Estimate.exact(value if value > 1e-13 else 0.0, "dense" if method == "dense" else "contraction")
+    return sum_over(prepared, [], prepared.num_qubits).with_caveats(found)
 
 
 def _from_bloch_vectors(state: State) -> np.ndarray:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from mpsmagic import limits, paulis
+from mpsmagic.compute.parts import Part
 from mpsmagic.console.progress import Progress
 from mpsmagic.errors import InputError
-from mpsmagic.states import State
+from mpsmagic.simulation.state import State, core_of
 
 _LARGEST_ALPHA = 12  # NumPy arrays have at most 64 axes
 _WORK_PER_PRODUCT = 4  # transposes make a multiplication here dearer than a step of the dense method
@@ -25,40 +26,51 @@ def applies(alpha: float | None) -> bool:
     return alpha is None or (alpha == int(alpha) and 2 <= alpha <= _LARGEST_ALPHA)
 
 
-def work(state: State, alpha: float | None) -> float:
+def work(part: Part, alpha: float | None) -> float:
     """A quick estimate, made without searching for an order of contraction."""
     replicas = _replicas(alpha)
-    products = sum(16 * replicas * len(tensor) ** (2 * replicas + 1) for tensor in state.tensors)
-    return _WORK_PER_PRODUCT * products + _WORK_PER_CALL * replicas * state.num_qubits
+    products = sum(16 * replicas * bond ** (2 * replicas + 1) for bond in core_of(part.state).bonds)
+    return _WORK_PER_PRODUCT * products + _WORK_PER_CALL * replicas * len(part.inside)
 
 
-def check(state: State, alpha: float | None) -> None:
+def check(part: Part, alpha: float | None) -> None:
     if not applies(alpha):
         raise InputError(
             f'The replica method needs a whole α from 2 to {_LARGEST_ALPHA}; got {alpha}. Use "particles".'
         )
-    what, remedy = (f"for the replica method at bond {state.bond}", 'Use method="particles", or a smaller max_bond.')
+    check_size(part, alpha, 'Use method="particles", or a smaller max_bond.')
+
+
+def check_size(part: Part, alpha: float | None, remedy: str) -> None:
+    state = part.state
+    what = f"for the replica method at bond {state.bond}"
     # Slicing shrinks what lies between two sites' environments, but not the environments themselves.
-    size = 4 * state.tensors[0].itemsize * state.bond ** (2 * _replicas(alpha))
+    size = 4 * core_of(state).tensors[0].itemsize * state.bond ** (2 * _replicas(alpha))
     limits.MEMORY_BYTES.check(size, f"The memory in bytes {what}", remedy)
     limits.OPERATIONS.check(sum(tree.contraction_cost() for tree in _trees(state, alpha)), f"The work {what}", remedy)
 
 
-def magic(state: State, alpha: float | None) -> float:
-    replicas, log2_scale = _replicas(alpha), 0.0
+def magic(part: Part, alpha: float | None) -> float:
+    if alpha is None:
+        return 2 * part.size - log2_moment(part, None)
+    return (log2_moment(part, alpha) - (part.size if part.is_whole else log2_moment(part, 1))) / (1 - alpha)
+
+
+def log2_moment(part: Part, alpha: float | None) -> float:
+    """Of Σ⟨σ⟩^(2α) over the Paulis on the part, or of 4^N·(1 − B)."""
+    state, replicas, log2_scale = part.state, _replicas(alpha), 0.0
     environment = np.ones((1,) * 2 * replicas)
     with Progress("Contracting replicas", state.num_qubits) as progress:
-        for ket, tree in zip(state.tensors, _trees(state, alpha), strict=True):
+        for ket, is_inside, tree in zip(state.tensors, part.inside, _trees(state, alpha), strict=True):
             bra = np.einsum("pst,lsr->pltr", paulis.REAL_MATRICES, ket.conj())
+            bra[1:] *= is_inside
             # Half of the replicas are conjugated, which cancels the phase of Z^z X^x.
             arrays = [environment, *[ket, bra, ket.conj(), bra.conj()] * (replicas // 2)]
             environment = tree.contract([*arrays, _COMMUTATION] if alpha is None else arrays)
             largest = np.abs(environment).max()
             environment, log2_scale = environment / largest, log2_scale + math.log2(largest)
             progress.advance()
-    if alpha is None:
-        return 2 * state.num_qubits - log2_scale
-    return (log2_scale - state.num_qubits) / (1 - alpha)
+    return log2_scale
 
 
 def _replicas(alpha: float | None) -> int:

@@ -9,9 +9,12 @@ from mpsmagic import paulis, seeds
 from mpsmagic.arguments import one_of
 from mpsmagic.compute import dense
 from mpsmagic.compute.expectations import squared_expectations
-from mpsmagic.compute.magic import distinct_factors
+from mpsmagic.compute.magic import sum_over
+from mpsmagic.compute.parts import distinct_parts
 from mpsmagic.result import Estimate
 from mpsmagic.sampling import pauli_strings
+from mpsmagic.sampling.bell import BellSampler
+from mpsmagic.simulation.vector_states import held_vector
 from mpsmagic.states import State, prepare
 
 TOLERANCE = 1e-9  # P counts as a stabilizer where ⟨P⟩² is this close to 1
@@ -28,7 +31,8 @@ def nullity(state: Any, *, method: str = "auto", seed: int | None = None) -> Est
     """
     one_of(method, "method", ("auto", "dense", "particles"))
     seed, total, names, is_certain = seeds.resolve(seed), 0, set(), True
-    for factor, repeats in distinct_factors(prepare(state)):
+    prepared = prepare(state)
+    for (factor, _), repeats in distinct_parts(prepared, [(1, range(prepared.num_qubits))]):
         if method == "dense" or (method == "auto" and factor.num_qubits <= _DENSE_QUBITS):
             value, name = _counted(factor), "dense"
         else:
@@ -37,9 +41,10 @@ def nullity(state: Any, *, method: str = "auto", seed: int | None = None) -> Est
         total += repeats * value
         names.add(name)
     label = " + ".join(sorted(names))
-    if not is_certain:
-        return Estimate.lower_bound(total, label, "Some Pauli strings nearly stabilize the state, but not quite.")
-    return Estimate.exact(total, label)
+    doubt = "Some Pauli strings nearly stabilize the state, but not quite."
+    found = Estimate.exact(total, label) if is_certain else Estimate.lower_bound(total, label, doubt)
+    # Truncation can break a symmetry or make one, so the count is that of the state as it is held.
+    return sum_over(prepared, [], prepared.num_qubits).with_caveats(found, slope=0)
 
 
 def _counted(state: State) -> int:
@@ -52,8 +57,16 @@ def _sampled(state: State, seed: int) -> tuple[int, bool]:
     size = state.num_qubits
     basis = np.empty((0, 2, paulis.word_count(size)), np.uint64)
     for tempering in _TEMPERINGS:
-        drawn = pauli_strings.draw(state, 2 * size + 256, seeds.derive(seed, tempering), tempering=tempering)
-        basis = paulis.span(np.concatenate([basis, drawn.words]))
+        basis = paulis.span(np.concatenate([basis, _drawn(state, seeds.derive(seed, tempering), tempering)]))
         if all(squared_expectations(state, each[None]) > 1 - TOLERANCE for each in paulis.commutant(basis, size)):
             return len(basis) - size, True
     return max(len(basis) - size, 1), False
+
+
+def _drawn(state: State, seed: int, tempering: float) -> np.ndarray:
+    """Pauli strings that commute with every stabilizer. For a vector they are differences of Bell shots."""
+    count = 2 * state.num_qubits + 32
+    if held_vector(state) is None:
+        return pauli_strings.draw(state, count + 224 * (tempering < 1), seed, tempering=tempering).words
+    shots = BellSampler(state).sample(count, seed)
+    return shots ^ shots[0]

@@ -5,22 +5,22 @@ import numpy as np
 from mpsmagic.kernels.compiling import kernel, random_uniform
 
 
-def resample(shares: np.ndarray, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of at most `size` members, and weights for them that are right on average.
+def resample(priorities: np.ndarray, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of at most `size` members, and the chance that each had. Divide their weights by it.
 
-    Members above a threshold are kept as they are, and the rest are raised to it or dropped (Fearnhead
+    Members above a threshold are kept for certain, and the rest in proportion to their priority (Fearnhead
     and Clifford, J. R. Stat. Soc. B 65, 887). No member is a copy of another, so no work is done twice.
     """
-    alive = np.flatnonzero(shares)
+    alive = np.flatnonzero(priorities)
     if len(alive) <= size:
-        return alive, shares[alive]
-    ascending = np.sort(shares[alive])
+        return alive, np.ones(len(alive))
+    ascending = np.sort(priorities[alive])
     thresholds = np.cumsum(ascending)[-size:] / np.arange(1, size + 1)
     threshold = thresholds[np.flatnonzero(ascending[-size:] <= thresholds)[-1]]
-    chances = np.minimum(shares[alive] / threshold, 1)
+    chances = np.minimum(priorities[alive] / threshold, 1)
     _round_by_duels(chances, int(rng.integers(2**63)))
     kept = alive[chances > 0.5][:size]
-    return kept, np.maximum(shares[kept], threshold)
+    return kept, np.minimum(priorities[kept] / threshold, 1)
 
 
 @kernel

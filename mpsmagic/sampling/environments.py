@@ -1,81 +1,97 @@
 """Many environments L at one site, with the weights of all four outcomes of each.
 
-The weights need no L'. With G_τ = Σ τ[s, t] A[s] A[t]† for the Paulis τ, ‖L'(r)‖² is half the sum over
-τ of ± tr(L† G_τᵀ L G_τ), the sign saying whether τ and r commute. That is three products, as G_I = 1.
+With M_st = A[s]ᵀ L B[t], the four L' are M₀₀ ± M₁₁ and M₀₁ ± its mirror image: five products in all. Each L' is
+measured, as a whole and along each Schmidt direction, and is formed again only if it is chosen.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpsmagic import limits, paulis
+from mpsmagic import limits
 from mpsmagic.kernels.compiling import Pointer, inner, kernel
 from mpsmagic.kernels.products import multiply
+from mpsmagic.kernels.rows import add_mirror_image, weighted_norm
 from mpsmagic.kernels.simd import aligned_zeros, at
 from mpsmagic.kernels.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at, step_at
 from mpsmagic.simulation.state import State
 
-NEGLIGIBLE_WEIGHT = 1e-13  # the weights are differences of numbers near 1
+NEGLIGIBLE_WEIGHT = 1e-20  # rounding leaves 10⁻³⁰ of a weight that should be 0, and more after a rare outcome
 
 
 class Walk(NamedTuple):
     """The tables for walking along a core with one kind of environment."""
 
     transfer: Transfer
-    overlaps: Matrices  # G_X, G_Z and G_iY
+    sides: Matrices  # A[0], A[1], B[0] and B[1]
+    masks: Matrices  # after each site: min(1, λ_a/λ_b)² for each a and b, then a matrix of ones
+    outcomes: np.ndarray  # of each site: 4, or 1 where only the identity is allowed
 
     @classmethod
     def bell(cls, state: State) -> "Walk":
-        return cls._build(state, list(state.tensors), SYMMETRIC)
+        return cls._build(state, list(state.tensors), SYMMETRIC, [True] * state.num_qubits)
 
     @classmethod
-    def pauli(cls, state: State) -> "Walk":
-        return cls._build(state, [tensor.conj() for tensor in state.tensors], HERMITIAN)
+    def pauli(cls, state: State, inside: Sequence[bool] | None = None) -> "Walk":
+        conjugated = [tensor.conj() for tensor in state.tensors]
+        return cls._build(state, conjugated, HERMITIAN, inside or [True] * state.num_qubits)
 
     @classmethod
-    def _build(cls, state: State, left_copy: list[np.ndarray], mirror: int) -> "Walk":
-        dtype = state.tensors[0].dtype
-        overlaps = [
-            (paulis.REAL_MATRICES[1:, None].swapaxes(2, 3) @ t).reshape(3, len(t), -1) @ t.reshape(len(t), -1).conj().T
-            for t in state.tensors
-        ]
-        return cls(Transfer.build(left_copy, state.tensors, mirror, dtype), Matrices.pack(overlaps, dtype))
+    def _build(cls, state: State, left_copy: list[np.ndarray], mirror: int, inside: Sequence[bool]) -> "Walk":
+        tensors, dtype = list(state.tensors), state.tensors[0].dtype
+        transfer = Transfer.build(left_copy, tensors, mirror, dtype)
+        sides = [np.concatenate(pair, axis=1).swapaxes(0, 1) for pair in zip(left_copy, tensors, strict=True)]
+        ratios = [np.minimum(1, values[:, None] / values) ** 2 for values in (*list(state.schmidt)[1:], np.ones(1))]
+        in_both_parts = 1 + 1j if dtype.kind == "c" else 1
+        masks = [in_both_parts * np.stack([ratio, np.ones_like(ratio)]) for ratio in ratios]
+        return cls(transfer, Matrices.pack(sides, dtype), Matrices.pack(masks, dtype), np.where(inside, 4, 1))
 
     @property
     def bytes_per_environment(self) -> int:
-        return 2 * self.transfer.room * self.overlaps.values.itemsize
+        return 2 * self.transfer.room * self.sides.values.itemsize + 64 * int(self.transfer.bonds_a.max())
 
 
 class Environments:
-    """Up to `capacity` environments of unit norm. It starts as the one before the first site."""
+    """Up to `capacity` environments of unit norm. It starts as the one before the first site.
+
+    Attributes:
+        weights: ‖L'(z, x)‖² for each environment and outcome 2z + x at the next site. A row sums to 2.
+        rows: Σ_b |L'_ab|² min(1, λ_a/λ_b)² for each environment, outcome and Schmidt direction a.
+    """
 
     def __init__(self, walk: Walk, capacity: int) -> None:
         limits.MEMORY_BYTES.check(capacity * walk.bytes_per_environment, "The environments' size in bytes")
         self._walk, self._site = walk, 0
-        room, dtype = walk.transfer.room, walk.overlaps.values.dtype
+        room, dtype = walk.transfer.room, walk.sides.values.dtype
         self._values, self._spare = (aligned_zeros(capacity * room, dtype) for _ in range(2))
-        self._scratch = aligned_zeros(2 * room, dtype)
+        self._scratch = aligned_zeros(4 * room, dtype)
         self._values[0], self._signs = 1, np.ones(1, np.int64)
-        self.weights = np.empty((1, 4))
-        """‖L'(z, x)‖² for each environment and outcome 2z + x at the next site. A row sums to 2."""
-        _weigh_first(walk, self._values, self.weights[0], self._scratch)
+        self._make_room()
+        _weigh_first(walk, self._values, self.weights[0], self.rows[0], self._scratch)
 
     def advance(self, parents: np.ndarray, outcomes: np.ndarray) -> None:
         """Pass one site. Environment i becomes the child `outcomes[i]` of environment `parents[i]`."""
         scales = self.weights[parents, outcomes] ** -0.5
-        self._signs, self.weights = self._signs[parents], np.zeros((len(parents), 4))
-        children = (parents, outcomes, scales, self._signs)
-        _advance_all(self._walk, self._site, children, self._values, self._spare, self.weights, self._scratch)
-        self._values, self._spare, self._site = self._spare, self._values, self._site + 1
+        self._signs, self._site = self._signs[parents], self._site + 1
+        self._make_room()
+        children, measures = (parents, outcomes, scales, self._signs), (self.weights, self.rows)
+        _advance_all(self._walk, self._site - 1, children, self._values, self._spare, measures, self._scratch)
+        self._values, self._spare = self._spare, self._values
 
     def phases(self) -> np.ndarray:
         """After the last site, each environment is one number of unit size."""
         return self._values[:: self._walk.transfer.room][: len(self._signs)]
 
+    def _make_room(self) -> None:
+        count, bonds = len(self._signs), self._walk.transfer.bonds_a
+        self.weights = np.zeros((count, 4))
+        self.rows = np.zeros((count, 4, bonds[min(self._site + 1, len(bonds) - 1)]))
+
 
 @kernel
-def _weigh_first(walk: Walk, values: np.ndarray, weights: np.ndarray, scratch: np.ndarray) -> None:
-    _weigh(walk, np.intp(0), at(values, 0), weights, at(scratch, 0))
+def _weigh_first(walk: Walk, values: np.ndarray, weights: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
+    _weigh(walk, np.intp(0), at(values, 0), np.intp(1), at(weights, 0), at(rows, 0), at(scratch, 0))
 
 
 @kernel
@@ -85,42 +101,44 @@ def _advance_all(
     children: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     old: np.ndarray,
     new: np.ndarray,
-    weights: np.ndarray,
+    measures: tuple[np.ndarray, np.ndarray],
     scratch: np.ndarray,
 ) -> None:
-    parents, outcomes, scales, signs = children
+    (parents, outcomes, scales, signs), (weights, rows) = children, measures
     transfer, step, work = walk.transfer, step_at(walk.transfer, site), at(scratch, 0)
     for i in range(len(parents)):
         parent, child = at(old, parents[i] * transfer.room), at(new, i * transfer.room)
         signs[i] = advance(step, outcomes[i], signs[i], scales[i], parent, child, work)
-        if site + 2 < len(transfer.strides):
-            _weigh(walk, site + 1, child, weights[i], work)
+        if site + 1 < len(walk.outcomes):
+            _weigh(walk, site + 1, child, signs[i], at(weights, 4 * i), at(rows, 4 * i * rows.shape[2]), work)
 
 
 @inner
-def _weigh(walk: Walk, site: int, environment: Pointer, weights: np.ndarray, scratch: Pointer) -> None:
-    size, stride = walk.transfer.bonds_b[site], walk.transfer.strides[site]
-    conjugate = walk.transfer.mirror == SYMMETRIC
-    factor = 0.5 / _trace_with_mirror(environment, size, stride, conjugate)
-    weights[:] = 0.5
-    for pauli in range(1, 4):
-        overlap = matrix_at(walk.overlaps, site, pauli - 1, size)
-        multiply(environment, stride, 1, overlap, scratch, stride, (size, size, size), False)
-        term = factor * _trace_with_mirror(scratch, size, stride, conjugate) * (-1 if pauli == 3 else 1)
-        for outcome in range(4):
-            weights[outcome] += term if outcome in (0, pauli) else -term
-    for outcome in range(4):
-        if weights[outcome] < NEGLIGIBLE_WEIGHT:
-            weights[outcome] = 0
-
-
-@inner
-def _trace_with_mirror(matrix: Pointer, size: int, stride: int, conjugate: bool) -> float:
-    """The real part of tr(M·M), or of tr(M·conj M)."""
-    real, imaginary = 0.0, 0.0
-    for i in range(size):
-        for j in range(i + 1):
-            first, second, count = matrix[i * stride + j], matrix[j * stride + i], 1 + (j < i)
-            real += count * first.real * second.real
-            imaginary += count * first.imag * second.imag
-    return real + imaginary if conjugate else real - imaginary
+def _weigh(
+    walk: Walk, site: int, environment: Pointer, sign: int, weights: Pointer, rows: Pointer, scratch: Pointer
+) -> None:
+    transfer, room = walk.transfer, walk.transfer.room
+    left, right = transfer.bonds_a[site], transfer.bonds_a[site + 1]
+    old_stride, stride = transfer.strides[site], transfer.strides[site + 1]
+    half, first, second, crossed = scratch, at(scratch, room), at(scratch, 2 * room), at(scratch, 3 * room)
+    for spin in range(2):
+        a, b = matrix_at(walk.sides, site, spin, left), matrix_at(walk.sides, site, 2 + spin, left)
+        multiply(environment, 1, old_stride, a, half, stride, (left, left, right), False)
+        multiply(half, 1, stride, b, second if spin else first, stride, (right, left, right), False)
+        if spin == 0 and walk.outcomes[site] > 1:
+            flipped = matrix_at(walk.sides, site, 3, left)
+            multiply(half, 1, stride, flipped, crossed, stride, (right, left, right), False)
+    for k in range(right * stride):
+        first[k], second[k] = first[k] + second[k], first[k] - second[k]
+    mask, ones = matrix_at(walk.masks, site, 0, right), matrix_at(walk.masks, site, 1, right)
+    for outcome in range(walk.outcomes[site]):
+        child = half if outcome & 1 else second if outcome else first
+        if outcome & 1:
+            real_sign = sign * (2 - outcome)
+            imaginary_sign = -real_sign if transfer.mirror == HERMITIAN else real_sign
+            add_mirror_image(crossed, child, stride, (right, right), (1.0, real_sign, imaginary_sign))
+        weight = weighted_norm(child, ones, right * stride)
+        if weight >= NEGLIGIBLE_WEIGHT:
+            weights[outcome] = weight
+            for row in range(right):
+                rows[outcome * right + row] = weighted_norm(at(child, row * stride), at(mask, row * stride), stride)

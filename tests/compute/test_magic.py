@@ -2,7 +2,6 @@ import json
 import math
 import os
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import given, settings
 
 import mpsmagic as mm
 from mpsmagic import compute
-from mpsmagic.compute import particles
 from tests import oracles, strategies
 from tests.oracles import assert_near, prepared
 
@@ -114,59 +112,6 @@ def test_auto_says_what_it_chose():
     together = compute.additive_bell_magic(mm.prepare(mixed, frame=False), seed=1)
     assert (alone.method, together.method) == ("particles", "factors: dense + particles")
     assert together.value == pytest.approx(alone.value + 2, abs=6 * alone.stderr)
-
-
-def particle_coverage(function, spec, count, repeats):
-    state = prepared(spec)
-    exact = function(state, method="factors").value
-    runs = [function(state, method="particles", particles=count, seed=seed) for seed in range(repeats)]
-    assert np.std([run.value for run in runs]) > 0.5 * np.mean([run.stderr for run in runs])
-    return np.mean([run.covers(exact) for run in runs])
-
-
-@pytest.mark.parametrize(
-    ("function", "spec"),
-    [
-        (compute.stabilizer_entropy, "ising:n=13,h=1"),
-        (compute.stabilizer_entropy, "ansatz:n=13,depth=2"),
-        (compute.stabilizer_entropy, "w:n=24"),
-        (compute.additive_bell_magic, "ising:n=10,h=1"),
-        (compute.additive_bell_magic, "ansatz:n=10,depth=2"),
-        (compute.additive_bell_magic, "w:n=12"),
-    ],
-)
-def test_particle_coverage(function, spec):
-    assert particle_coverage(function, spec, 1000, 80) >= 0.9
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The population collapsed")
-@pytest.mark.parametrize("function", [compute.stabilizer_entropy, compute.additive_bell_magic])
-def test_particle_coverage_on_a_long_w_state(function):
-    assert particle_coverage(function, "w:n=76", 4096, 300) >= 0.9
-
-
-def test_a_target_error_is_met_and_a_seed_is_independent_of_threads(monkeypatch):
-    state, runs = prepared("ansatz:n=20,depth=2"), []
-    for threads in ("1", "3"):
-        monkeypatch.setenv("MPSMAGIC_NUM_THREADS", threads)
-        runs.append(compute.stabilizer_entropy(state, method="particles", error=0.005, seed=1))
-    assert runs[0] == runs[1]
-    assert runs[0].stderr <= 0.005
-    assert_near(runs[0], compute.stabilizer_entropy(state).value)
-
-
-def test_the_bias_of_the_logarithm_is_removed():
-    """Totals of mean 1 must give 0 bits on average. The log of their mean gives 0.05, and the mean log 0.35."""
-    logs = np.random.default_rng(0).normal(-(0.7**2) / 2, 0.7, (4000, particles.POPULATIONS))
-    groups = ([SimpleNamespace(log_total=log, size=100, effective_size=100) for log in row] for row in logs)
-    assert abs(np.mean([particles._combined(group, 1).value for group in groups])) < 0.02
-
-
-def test_a_collapsed_population_is_reported():
-    with pytest.warns(mm.MpsMagicWarning, match="collapsed"):
-        result = compute.additive_bell_magic(prepared("w:n=76"), method="particles", particles=64, seed=1)
-    assert "not reliable" in result.note
 
 
 @pytest.mark.parametrize(

@@ -26,11 +26,13 @@ def test_weights_and_environments_at_every_tile_shape(kind, is_complex):
     state = mm.prepare(oracles.random_tensors(bonds, 1, is_complex=is_complex))
     compiled, plain = Environments(getattr(Walk, kind)(state), 6), [np.ones((1, 1))]
     rng = np.random.default_rng(0)
-    for tensor in state.tensors:
+    for tensor, schmidt in zip(state.tensors, [*state.schmidt[1:], np.ones(1)], strict=True):
         left = tensor.conj() if kind == "pauli" else tensor
         children = [[transfer_step(each, left, tensor, r >> 1, r & 1) for r in range(4)] for each in plain]
         weights = np.linalg.norm(children, axis=(2, 3)) ** 2
         np.testing.assert_allclose(compiled.weights, weights, atol=1e-11)
+        ratios = np.minimum(1, schmidt[:, None] / schmidt) ** 2
+        np.testing.assert_allclose(compiled.rows, (np.abs(children) ** 2 * ratios).sum(axis=3), atol=1e-11)
         parents, outcomes = np.divmod(rng.choice(weights.size, 6, p=weights.ravel() / weights.sum()), 4)
         plain = [children[p][r] / weights[p, r] ** 0.5 for p, r in zip(parents, outcomes, strict=True)]
         compiled.advance(parents, outcomes)
@@ -41,7 +43,8 @@ def test_resampling_is_unbiased_and_makes_no_copies():
     rng = np.random.default_rng(0)
     shares, totals = np.append(rng.random(11) ** 3, 0), np.zeros(12)
     for _ in range(6000):
-        kept, weights = resample(shares, 5, rng)
+        kept, chances = resample(shares, 5, rng)
+        weights = shares[kept] / chances
         assert len(set(kept)) == 5
         assert weights.sum() == pytest.approx(shares.sum())
         totals[kept] += weights

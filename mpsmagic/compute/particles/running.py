@@ -1,0 +1,116 @@
+"""Running independent populations from both ends of a chain, and combining them into a checked estimate."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from mpsmagic import limits, seeds
+from mpsmagic.compute.particles import directions
+from mpsmagic.compute.particles.population import Population
+from mpsmagic.compute.parts import Part
+from mpsmagic.console.progress import Progress
+from mpsmagic.errors import ConvergenceError
+from mpsmagic.result import Estimate
+from mpsmagic.sampling.environments import Walk
+from mpsmagic.simulation.state import core_of
+from mpsmagic.threads import in_parallel, single_threaded_blas, slices, thread_count
+
+FEWEST_PARTICLES = 32
+COLLAPSED = "The population collapsed"
+_MANY_PARTICLES = 8192  # from here on there are 16 populations, not 8
+_SMALLEST_EFFECTIVE_SIZE = 10
+_ROUNDING = 1e-8  # the error that is left when the population holds every path
+_PATIENCE = 1e13
+_STEP_WORK = 4e9  # between two looks for Ctrl-C
+
+
+def work(part: Part, alpha: float | None, count: int) -> float:
+    return (90 if alpha is None else 30) * count * sum(3.0 * bond**3 + 100 for bond in core_of(part.state).bonds)
+
+
+def check_size(part: Part, alpha: float | None, count: int) -> None:
+    what, remedy = f"for {count:,} particles at bond {part.state.bond}", "Ask for fewer, a larger error, or a max_bond."
+    limits.OPERATIONS.check(work(part, alpha, count), f"The work {what}", remedy)
+    limits.MEMORY_BYTES.check(_memory(part, alpha, count), f"The memory in bytes {what}", remedy)
+
+
+def _populations(count: int) -> int:
+    return 16 if count >= _MANY_PARTICLES else 8
+
+
+def _memory(part: Part, alpha: float | None, count: int) -> float:
+    each = 2 * core_of(part.state).tensors[0].itemsize * (part.state.bond + 8) ** 2
+    return count * min(1, thread_count() / _populations(count)) * ((3 if alpha is None else 1) * each + 2048)
+
+
+class Particles:
+    """log₂(Σ⟨σ⟩^(2α)/2^size)/(1 − α) over a part, its limit at α = 1, or B_a where `alpha` is None."""
+
+    def __init__(self, part: Part, alpha: float | None, seed: int) -> None:
+        self._part, self._alpha, self._seed = part, alpha, seed
+        self.faint_bits = 0.0
+        self._walks = []
+        # Opposite walks meet a branch at different stages, so they do not share a blind spot.
+        with single_threaded_blas():
+            for end, each in enumerate((part, part.reversed())):
+                state = directions.with_branches_apart(each.state, seeds.generator(seed, "filter", end))
+                bell = [Walk.bell(state)] * 2 if alpha is None else []
+                self._walks.append([Walk.pauli(state, each.inside), *bell])
+
+    def fits(self, count: int) -> bool:
+        """Whether a run would take minutes at most."""
+        is_quick = work(self._part, self._alpha, count) <= min(_PATIENCE, limits.OPERATIONS.value)
+        return is_quick and _memory(self._part, self._alpha, count) <= limits.MEMORY_BYTES.value
+
+    def run(self, count: int) -> Estimate:
+        check_size(self._part, self._alpha, count)
+        sites, number = len(self._part.inside), _populations(count)
+        populations = [
+            Population(self._walks[k % 2], self._alpha, -(-count // number), seeds.generator(self._seed, count, k))
+            for k in range(number)
+        ]
+        stride = int(_STEP_WORK * number * sites / work(self._part, self._alpha, count))
+        with single_threaded_blas(), Progress("Particles", number * sites) as progress:
+            for group in slices(number, thread_count()):
+                walkers = [population.steps() for population in populations[group]]
+                for stretch in slices(sites, stride):
+                    progress.advance(sum(in_parallel(partial(_walk, stretch.stop - stretch.start), walkers)))
+        if self._alpha is not None and self._alpha < 1:
+            self.faint_bits = max(each.faint_share for each in populations) / math.log(2) / (1 - self._alpha)
+        return combined(populations, self._alpha)
+
+
+def _walk(sites: int, steps: Iterator[None]) -> int:
+    return len(list(islice(steps, sites)))
+
+
+def combined(populations: list[Population], alpha: float | None) -> Estimate:
+    """The logarithm of the populations' mean. The jackknife removes the bias of the logarithm."""
+    logs, count = np.array([population.log_total for population in populations]), len(populations)
+    if not np.isfinite(logs).all():
+        raise ConvergenceError(f"{COLLAPSED}: all of its particles died. Use more particles.")
+    if alpha == 1:
+        entropies = [population.entropy for population in populations]
+        value, stderr = np.mean(entropies), np.std(entropies, ddof=1) / math.sqrt(count)
+    else:
+        left_out = np.array([np.logaddexp.reduce(np.delete(logs, k)) for k in range(count)]) - math.log(count - 1)
+        whole = np.logaddexp.reduce(logs) - math.log(count)
+        to_bits = -1 / ((1 if alpha is None else alpha - 1) * math.log(2))
+        value = (count * whole - (count - 1) * left_out.mean()) * to_bits
+        # The totals are close to log-normal, with a long tail that the jackknife misses in so few of them.
+        log_normal = math.sqrt(math.log1p(math.expm1(min(logs.var(ddof=1), 500)) / count))
+        stderr = max(math.sqrt(count - 1) * left_out.std(), log_normal) * abs(to_bits)
+    size, effective = populations[0].size, min(population.effective_size for population in populations)
+    note = f"{count} populations of {size} particles"
+    note += "." if effective == math.inf else f", with an effective size of {effective:.0f} at the least."
+    if effective < _SMALLEST_EFFECTIVE_SIZE or logs.std(ddof=1) > 1:
+        note = f"{COLLAPSED}, so the error bar is not reliable: {note} Use more particles."
+    # The spread of a few populations is itself uncertain. Student's t widens it until three errors are as rare a miss
+    # as they should be.
+    widening = stdtrit(count - 1, ndtr(3)) / 3
+    return replace(Estimate.normal(value, max(widening * stderr, _ROUNDING), "particles"), note=note)

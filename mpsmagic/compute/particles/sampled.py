@@ -1,0 +1,79 @@
+"""The parts of a sum that particles estimate: how many are taken, and what a result must pass."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from mpsmagic import seeds, truncation
+from mpsmagic.compute.particles import bounds, running
+from mpsmagic.compute.parts import Part
+from mpsmagic.compute.purities import log2_purity
+from mpsmagic.errors import ConvergenceError, warn
+from mpsmagic.result import Estimate
+
+DEFAULT_PARTICLES = 4096
+_PILOT_PARTICLES = 1024
+_LARGEST_GROWTH = 16  # the error often falls faster than 1/√particles, so one long jump would overshoot
+_MOST_TO_MEND = 2**16  # past this many, a failed check is no longer met with more particles
+_SMALL_BOND = 8
+_LARGEST_DROP = 1e-5
+
+
+class _Term:
+    def __init__(self, parts: list[Part], sign: int, alpha: float | None, seed: int, error: float | None) -> None:
+        part, self.sign, self.allowance = Part.joined(parts), sign, 0.0
+        if alpha is not None and alpha < 1:
+            self.ceiling: float = part.size
+        else:
+            overlap = bounds.log2_fidelity(part)
+            self.ceiling = part.size if alpha == 1 else bounds.largest_magic(part, alpha, overlap)
+            # A branch this light could not matter even if it had no magic at all.
+            harmless = max(2**overlap, 0 if alpha is None else 2 ** (-part.size / (2 * alpha))) / 10
+            weight = min(harmless, (1e-4 * overlap) ** 2, _LARGEST_DROP, ((error or 1) / 10) ** 2)
+            if part.state.bond > _SMALL_BOND and weight > 0:
+                lighter = part.compressed(weight)
+                if running.work(lighter, alpha, 1) < 0.7 * running.work(part, alpha, 1):
+                    part, self.allowance = lighter, truncation.allowance(lighter.state.infidelity)
+        self.offset = 0.0 if alpha is None or alpha == 1 else log2_purity(part) / (alpha - 1)
+        self.particles = running.Particles(part, alpha, seed)
+
+
+def magic(
+    parts: Sequence[tuple[Part, int]],
+    known: Estimate,
+    alpha: float | None,
+    seed: int,
+    particles: int | None,
+    error: float | None,
+    present: Callable[[Estimate], Estimate],
+) -> tuple[Estimate, float]:
+    """`known` plus the signed parts, and the bits of that which may be rounding noise."""
+    count = particles or (DEFAULT_PARTICLES if error is None else _PILOT_PARTICLES)
+    for part, _ in parts:
+        running.check_size(part, alpha, count)
+    terms = [
+        _Term(chosen, sign, alpha, seeds.derive(seed, alpha, sign), error)
+        for sign in (1, -1)
+        if (chosen := [part for part, repeats in parts for _ in range(sign * repeats)])
+    ]
+    while True:
+        runs = [term.particles.run(count) for term in terms]
+        pairs = list(zip(terms, runs, strict=True))
+        value = known.value + sum(term.sign * (run.value + term.offset) for term, run in pairs)
+        stderr = math.hypot(*(run.stderr for run in runs), sum(term.allowance for term in terms))
+        collapse = next((run.note for run in runs if run.note.startswith(running.COLLAPSED)), "")
+        excess = max(run.value - term.ceiling - 4 * (run.stderr + term.allowance) for term, run in pairs)
+        estimate = replace(Estimate.normal(value, stderr, known.method), note=collapse or runs[0].note)
+        shortfall = present(estimate).stderr / (error or math.inf)
+        can_mend = particles is None and count < _MOST_TO_MEND and all(term.particles.fits(4 * count) for term in terms)
+        if shortfall <= 1 and not ((collapse or excess > 0) and can_mend):
+            break
+        count = math.ceil(count * (min(max(1.2 * shortfall**2, 2), _LARGEST_GROWTH) if shortfall > 1 else 4))
+    if excess > 0:
+        raise ConvergenceError(
+            f"The particles put the magic {excess:.2g} bits above a rigorous bound, so they have lost a branch of the "
+            "state that has little magic. Use more particles, or an exact method."
+        )
+    if collapse:
+        warn(collapse)
+    return estimate, sum(term.particles.faint_bits for term in terms)

@@ -1,0 +1,28 @@
+"""The exact purity of a part of an MPS."""
+
+import math
+
+import numpy as np
+
+from mpsmagic import limits
+from mpsmagic.compute import reduced, replica
+from mpsmagic.compute.parts import Part
+from mpsmagic.simulation.state import core_of
+
+
+def log2_purity(part: Part) -> float:
+    cuts = np.flatnonzero(np.diff(part.inside)) + 1
+    if not cuts.size:
+        return 0.0
+    is_vector = bool(core_of(part.state).vectors)
+    if len(cuts) == 1 and not is_vector:
+        return math.log2((part.state.schmidt[cuts[0]] ** 4).sum())
+    sites = len(part.inside)
+    fits = 48 * 2**sites <= limits.MEMORY_BYTES.value
+    if is_vector or (fits and 2 ** (sites + min(part.size, sites - part.size)) < replica.work(part, 1)):
+        return math.log2(reduced.purity_of_vector(part))
+    # The rest of a pure state has the same purity, and may span fewer sites.
+    sides = (part.trimmed(), part._replace(inside=tuple(not each for each in part.inside)).trimmed())
+    side = min(sides, key=lambda each: replica.work(each, 1))
+    replica.check_size(side, 1, "Truncate the state with max_bond.")
+    return replica.log2_moment(side, 1) - side.size
