@@ -5,6 +5,7 @@ from dataclasses import replace
 from mpsmagic import files
 from mpsmagic.simulation import state_file
 from mpsmagic.simulation.state import State
+from mpsmagic.simulation.vector_states import with_vectors
 from mpsmagic.sources.arrays import from_tensors, from_vector
 
 
@@ -14,7 +15,7 @@ def parse_state(data: bytes, name: str) -> State:
         if len(arrays) == 1 and (only := next(iter(arrays.values()))).ndim == 1:
             return from_vector(only, name)
         return from_tensors(state_file.in_numbered_order(arrays), name)
+    vectors = state_file.take_vectors(arrays)
     tensors, frame, weight, infidelity, metadata = state_file.parse(arrays)
-    return replace(
-        from_tensors(tensors), clifford=frame, discarded_weight=weight, infidelity=infidelity, metadata=metadata
-    )
+    state = with_vectors(from_tensors(tensors), vectors)
+    return replace(state, clifford=frame, discarded_weight=weight, infidelity=infidelity, metadata=metadata)

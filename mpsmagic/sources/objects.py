@@ -13,8 +13,10 @@ from qiskit.result import Result
 
 from mpsmagic.circuits import cliffords
 from mpsmagic.errors import InputError, MpsMagicError
+from mpsmagic.simulation.core import Deferred
 from mpsmagic.simulation.state import State
-from mpsmagic.sources import aer, arrays, networks, stim_circuits
+from mpsmagic.sources import aer, arrays, networks
+from mpsmagic.sources.stim_format import circuits as stim_circuits
 
 _REMEDY = "Pass a circuit, an MPS, a vector, a path or a spec."
 
@@ -37,7 +39,7 @@ def _converted(source: Any) -> QuantumCircuit | State:
         return _converted(aer.saved_state(source))
     if aer.is_saved_mps(source):
         return aer.from_saved_mps(source)
-    if isinstance(source, list | tuple) and source and not np.isscalar(source[0]):
+    if isinstance(source, list | tuple | Deferred) and source and not np.isscalar(source[0]):
         return arrays.from_tensors(source)
     if isinstance(source, list | tuple | np.ndarray):
         return arrays.from_vector(source)

@@ -1,5 +1,6 @@
 """Recognising a file, or a program given as text, as a circuit or a state."""
 
+import re
 from pathlib import Path
 
 from qiskit import QuantumCircuit
@@ -7,17 +8,23 @@ from qiskit import QuantumCircuit
 from mpsmagic import files, text
 from mpsmagic.errors import InputError
 from mpsmagic.simulation.state import State
-from mpsmagic.sources import arrays, stim_circuits
+from mpsmagic.sources import arrays
 from mpsmagic.sources.archives import parse_state
-from mpsmagic.sources.qasm import parse_qasm
+from mpsmagic.sources.qasm.programs import parse_qasm
+from mpsmagic.sources.qc import parse_qc
+from mpsmagic.sources.stim_format.circuits import parse_stim
+from mpsmagic.sources.stim_format.instructions import is_instruction
+
+_FIRST_STATEMENT = re.compile(r"^[ \t]*([^#\s][^#\n]*)", re.MULTILINE)
 
 
 def is_program(source: str) -> bool:
-    return source.lstrip().startswith("OPENQASM")
+    """No spec has a semicolon or several lines."""
+    return source.lstrip().startswith("OPENQASM") or ";" in source or "\n" in source.strip()
 
 
 def from_program(source: str) -> QuantumCircuit:
-    return parse_qasm(source, Path())
+    return _circuit_of(source.encode(errors="replace"), Path())
 
 
 def from_file(path: files.PathLike) -> QuantumCircuit | State:
@@ -31,10 +38,26 @@ def _from_file(path: Path) -> QuantumCircuit | State:
         return parse_state(data, path.name)
     if data.startswith(files.NPY_MARK):
         return arrays.from_vector(files.parse_array(data), path.name)
-    source = text.decode(data)
-    if source is None:
-        raise InputError("A state file must be OpenQASM, a .stim circuit, an .npy vector or an .npz MPS.")
-    is_stim = path.suffix.lower() == ".stim"
-    circuit = stim_circuits.parse_stim(source) if is_stim else parse_qasm(source, path.parent)
+    circuit = _circuit_of(data, path.parent, path.suffix.lower())
     circuit.name = path.name
     return circuit
+
+
+def _circuit_of(data: bytes, folder: Path, suffix: str = "") -> QuantumCircuit:
+    source = text.decode(data)
+    if source is None:
+        raise InputError("A state must be OpenQASM, a .stim or .qc circuit, an .npy vector or an .npz MPS.")
+    if suffix not in (".qasm", ".stim", ".qc"):
+        suffix = _suffix_for(source)
+    if suffix == ".stim":
+        return parse_stim(source)
+    return parse_qc(source) if suffix == ".qc" else parse_qasm(source, folder)
+
+
+def _suffix_for(source: str) -> str:
+    first = _FIRST_STATEMENT.search(source)
+    statement = first[1] if first else ""
+    if statement.startswith(".v"):
+        return ".qc"
+    word = re.match(r"\w+", statement, re.ASCII)
+    return ".stim" if word and is_instruction(word[0]) and ";" not in statement else ".qasm"

@@ -38,6 +38,16 @@ def test_aers_saved_mps(size):
         mm.prepare(aer_result(circuit, circuit))
 
 
+def test_saving_instructions_leave_a_circuits_state_alone():
+    circuit = far_reaching_circuit()
+    saving = QuantumCircuit(5)
+    saving.save_probabilities([0, 1])
+    saving.compose(circuit, inplace=True)
+    saving.save_statevector()
+    saving.save_expectation_value(quantum_info.Pauli("XZ"), [0, 3])
+    oracles.assert_same_state(mm.prepare(saving).to_vector(), oracles.vector(circuit))
+
+
 @pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1), (1, 0, 2)])
 @pytest.mark.parametrize("bonds", [[1, 2, 4, 2, 1], [1, 3, 5, 1], [1, 2, 4, 8, 4, 2, 1], [1, 1, 1, 1]])
 def test_end_tensors_with_two_axes(order, bonds):

@@ -1,0 +1,95 @@
+"""OpenQASM 2, through Qiskit's parser."""
+
+import math
+import re
+
+from qiskit import QuantumCircuit, qasm2
+
+from mpsmagic import limits
+from mpsmagic.errors import InputError
+from mpsmagic.sources.qasm import gate_sets
+
+_DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
+_REGISTER = re.compile(r"\b(qreg|creg)\s+(\w+)\s*\[([^\]]*)\]")
+_OVERLONG_INTEGER = re.compile(r"(?:\[\s*|OPENQASM\s+(?:[0-9]+\.)?)[0-9]{19}")
+_QUANTINUUM_HEADER = re.compile(r'"hqslib1(?:_dev)?\.inc"')
+_QUANTINUUM_NAME = re.compile(rf"\b(?:{'|'.join(gate_sets.QUANTINUUM)})\b")
+_DISPUTED_NAME = re.compile(r"\b(?:cu3|c3sqrtx)\b")
+_GLOBAL_PHASE = re.compile(
+    r"(?<=[;{}])(\s*)gphase *\([-+*/\w. ]+\) *(?:\w+\[[0-9]+\][, ]*)*;"
+)  # as PennyLane writes it
+
+
+def parse_version_2(program: str) -> QuantumCircuit:
+    _check_size(program)
+    # Qiskit would silently put its own gate in the place of one that the file defines.
+    own = {name for name, _ in _DEFINITION.findall(program)} | {name for _, name, _ in _REGISTER.findall(program)}
+    added = {name: gate_sets.EXTRA[name] for name in ("ccz", "cs", "csdg")}
+    if _QUANTINUUM_HEADER.search(program):
+        program = _in_common_syntax(program)
+        added |= {f"hqs_{name}": gate for name, gate in gate_sets.QUANTINUUM.items() if name not in own}
+    if "gphase" in program and "gphase" not in own:
+        program = _GLOBAL_PHASE.sub(r"\1", program)
+    known = [
+        *qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+        *(qasm2.CustomInstruction(name, *gate, builtin=True) for name, gate in added.items()),
+    ]
+    try:
+        return qasm2.loads(
+            program,
+            custom_instructions=[gate for gate in known if gate.name not in own],
+            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+        )
+    except (qasm2.QASM2Error, RecursionError) as error:
+        raise _syntax_error(getattr(error, "message", str(error)).replace("hqs_", "")) from None
+
+
+def _in_common_syntax(program: str) -> str:
+    """Quantinuum's header is the common one and a few gates more, whose capitals OpenQASM 2 forbids."""
+    if disputed := _DISPUTED_NAME.search(program):
+        raise InputError(
+            f"line {_line_of(disputed)}: hqslib1.inc and qelib1.inc give '{disputed[0]}' different matrices, so the "
+            "state is ambiguous. Decompose the gate, or export the circuit with the header qelib1."
+        )
+    return _QUANTINUUM_NAME.sub(r"hqs_\g<0>", _QUANTINUUM_HEADER.sub('"qelib1.inc"', program))
+
+
+def _check_size(program: str) -> None:
+    """Refuse from the text what the parser would first try to allocate or expand."""
+    qubits, widest = 0.0, 1.0
+    for kind, _, expression in _REGISTER.findall(program):
+        size = math.prod(max(float(digits), 1) for digits in re.findall(r"[0-9]+", expression))
+        if kind == "qreg":
+            qubits, widest = qubits + size, max(widest, size)
+        else:
+            limits.GATES.check(size, "The size of a classical register")
+    limits.QUBITS.check(qubits, "The number of qubits")
+    if overlong := _OVERLONG_INTEGER.search(program):  # Qiskit's parser would panic
+        raise InputError(f"line {_line_of(overlong)}: a number is too long. Correct this OpenQASM statement.")
+    gates: dict[str, int] = {}
+    nesting: dict[str, int] = {}
+    for name, body in _DEFINITION.findall(program):
+        called = [_callee(statement) for statement in body.split(";")[:-1]]
+        gates[name] = 1 + sum(gates.get(callee, 1) for callee in called)
+        nesting[name] = 1 + max((nesting.get(callee, 0) for callee in called), default=0)
+        limits.NESTING.check(nesting[name], "The nesting of gate definitions")
+        limits.GATES.check(gates[name], f"The number of gates that '{name}' expands to")
+    statements = _DEFINITION.sub("", program).split(";")[:-1]
+    total = sum(gates.get(_callee(each), 1) * (1 if "[" in each else widest) for each in statements)
+    limits.GATES.check(total, "The number of gates")
+
+
+def _callee(statement: str) -> str:
+    name = re.search(r"\w+", statement)
+    return name[0] if name else ""
+
+
+def _line_of(match: re.Match[str]) -> int:
+    return match.string.count("\n", 0, match.end()) + 1
+
+
+def _syntax_error(message: str) -> InputError:
+    place = re.search(r"([0-9]+),[0-9]+: *", message)
+    if place is None:
+        return InputError(f"This is not valid OpenQASM: {message}")
+    return InputError(f"line {place[1]}: {message[place.end() :].strip()}. Correct this OpenQASM statement.")

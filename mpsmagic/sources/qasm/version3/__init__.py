@@ -1,0 +1,1 @@
+"""OpenQASM 3: a parser, and an interpreter that runs the classical part and keeps the gates."""

@@ -1,0 +1,151 @@
+"""Expressions to values."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mpsmagic import limits
+from mpsmagic.errors import InputError
+from mpsmagic.sources.qasm.version3 import arithmetic, syntax
+from mpsmagic.sources.qasm.version3.assembly import Assembly
+from mpsmagic.sources.qasm.version3.storage import Names, qubits_of, read
+from mpsmagic.sources.qasm.version3.values import MEASURED, Bits, Type, Unknown, converted, integer, known, mistake
+
+
+class Evaluator:
+    def __init__(self, names: Names, assembly: Assembly) -> None:
+        self._names, self._assembly = names, assembly
+        self.subroutines: dict[str, Callable[[list[Any]], Any]] = {}
+
+    def value(self, expression: syntax.Expression) -> Any:
+        return read(self.place(expression))
+
+    def integer(self, expression: syntax.Expression) -> int:
+        return integer(self.value(expression))
+
+    def truth(self, expression: syntax.Expression) -> bool:
+        return bool(known(self.value(expression)))
+
+    def size(self, expression: syntax.Expression, *, minimum: int = 1) -> int:
+        if (size := self.integer(expression)) < minimum:
+            raise mistake(f"a size must be at least {minimum}")
+        return size
+
+    def type(self, name: syntax.TypeName) -> Type:
+        if name.size is None:
+            return Type(name.kind)
+        size = self.size(name.size, minimum=0 if name.kind in ("bit", "qubit") else 1)
+        if name.kind != "qubit":
+            limits.GATES.check(size, "The size of a classical register")
+        return Type(name.kind, size)
+
+    def place(self, expression: syntax.Expression) -> Any:
+        """The variable, array or qubits that an expression names, and otherwise its value."""
+        match expression:
+            case syntax.Literal():
+                return expression.value
+            case syntax.Name():
+                return self._names.find(expression.name)
+            case syntax.Indexed():
+                return self._indexed(self.place(expression.base), expression.indices)
+            case syntax.Operation("&&", [left, right]):
+                return self.truth(left) and self.truth(right)
+            case syntax.Operation("||", [left, right]):
+                return self.truth(left) or self.truth(right)
+            case syntax.Operation(symbol, operands):
+                return arithmetic.apply(symbol, [self.value(each) for each in operands])
+            case syntax.PhysicalQubit(index):
+                return self._assembly.physical_qubit(index)
+            case syntax.Call(name, arguments):
+                return self._call(name, [self.place(each) for each in arguments])
+            case syntax.Cast(name, operand):
+                return converted(self.value(operand), self.type(name), is_cast=True)
+            case syntax.Listed(items):
+                return [self.value(each) for each in items]
+            case syntax.Measurement(qubits):
+                self._assembly.measure(qubits_of(self.place(qubits)), None)
+                return MEASURED
+        raise mistake("a range stands only in a loop or as an index")
+
+    def loop_values(self, expression: syntax.Expression) -> tuple[Sequence[Any], int]:
+        """What a loop runs over, and how many they are: `len` fails on a huge range."""
+        if isinstance(expression, syntax.Range) and expression.start and expression.stop:
+            first, step, last = self.integer(expression.start), self._step(expression), self.integer(expression.stop)
+            return _inclusive(first, step, last), max(0, (last - first) // step + 1)
+        place = self.place(expression)
+        items = _bits_of(place) if isinstance(place, Bits) else place
+        if not isinstance(items, list):
+            raise mistake("a loop runs over a range, a set, an array or bits")
+        return [read(each) for each in items], len(items)
+
+    def _call(self, name: str, arguments: list[Any]) -> Any:
+        if name in self.subroutines:
+            return self.subroutines[name](arguments)
+        if name != "sizeof" or len(arguments) not in (1, 2):
+            return arithmetic.apply(name, [read(each) for each in arguments])
+        array = arguments[0]
+        axis = integer(read(arguments[1])) if arguments[1:] else 0
+        while axis > 0 and isinstance(array, list) and array:
+            array, axis = array[0], axis - 1
+        if axis or not (isinstance(array, list) or type(array) is tuple):
+            raise mistake("sizeof needs an array, and one of its axes")
+        return len(array)
+
+    def _indexed(self, base: Any, indices: list[syntax.Expression]) -> Any:
+        if not indices:
+            return base
+        if type(base) is tuple or isinstance(base, list):
+            chosen = self._positions(indices[0], len(base))
+            if isinstance(chosen, int):
+                return self._indexed(base[chosen], indices[1:])
+            return type(base)(self._indexed(base[position], indices[1:]) for position in chosen)
+        number = read(base)
+        if isinstance(number, Unknown):
+            return number
+        if not isinstance(number, int) or len(indices) > 1:
+            raise mistake("only a register, an array or an integer takes an index")
+        width = getattr(number, "width", None) or (base.type.size if hasattr(base, "type") else None) or 64
+        chosen = self._positions(indices[0], width)
+        positions = [chosen] if isinstance(chosen, int) else chosen
+        return Bits(sum((number >> position & 1) << k for k, position in enumerate(positions)), len(positions))
+
+    def _positions(self, index: syntax.Expression, size: int) -> int | Sequence[int]:
+        if isinstance(index, syntax.Listed):
+            chosen: Sequence[int] = [_position(self.integer(each), size) for each in index.items]
+        elif isinstance(index, syntax.Range):
+            chosen = self._slice(index, size)
+        else:
+            return _position(self.integer(index), size)
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise InputError("the indices are none, or repeat. Write a range as start:step:stop, with both ends in it.")
+        return chosen
+
+    def _slice(self, index: syntax.Range, size: int) -> range:
+        step = self._step(index)
+        ends = (0, size - 1) if step > 0 else (size - 1, 0)
+        first = ends[0] if index.start is None else self.integer(index.start)
+        last = ends[1] if index.stop is None else self.integer(index.stop)
+        if step < 0 and last < 0 <= first and index.start is not None:
+            raise InputError("a falling range from a positive index to a negative one is ambiguous. End it at 0.")
+        chosen = _inclusive(_position(first, size), step, _position(last, size) if last < 0 else last)
+        if chosen:
+            _position(chosen[-1], size)
+        return chosen
+
+    def _step(self, values: syntax.Range) -> int:
+        if (step := 1 if values.step is None else self.integer(values.step)) == 0:
+            raise mistake("the step of a range is 0")
+        return step
+
+
+def _inclusive(first: int, step: int, last: int) -> range:
+    return range(first, last + (1 if step > 0 else -1), step)
+
+
+def _position(index: int, size: int) -> int:
+    if not -size <= index < size:
+        raise InputError(f"an index is outside 0 to {size - 1}. Correct it; a range includes both its ends.")
+    return index % size
+
+
+def _bits_of(bits: Bits) -> list[Bits]:
+    return [Bits(bits >> position, 1) for position in range(bits.width)]
