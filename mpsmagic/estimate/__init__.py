@@ -5,7 +5,8 @@
 """
 
 from mpsmagic.estimate.bell import additive_bell_magic, additive_mixed_bell_magic, bell_magic, mixed_bell_magic
-from mpsmagic.estimate.entropies import linear_stabilizer_entropy, magic_witness, stabilizer_entropy
+from mpsmagic.estimate.entropies.parts import mixed_stabilizer_entropy, mutual_magic
+from mpsmagic.estimate.entropies.stabilizer import linear_stabilizer_entropy, magic_witness, stabilizer_entropy
 from mpsmagic.estimate.gradient import bell_magic_gradient
 from mpsmagic.estimate.planner import shots_needed
 from mpsmagic.estimate.purities import (
@@ -29,6 +30,8 @@ __all__ = [
     "magic_witness",
     "meyer_wallach",
     "mixed_bell_magic",
+    "mixed_stabilizer_entropy",
+    "mutual_magic",
     "nullity",
     "overlap",
     "pauli_squared",

@@ -8,15 +8,15 @@ from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.mitigation import choice, depolarizing, parity
 from mpsmagic.estimate.mitigation.choice import Mitigation
 from mpsmagic.estimate.statistic import in_bits, is_positive, one_minus
+from mpsmagic.estimate.uncertainty.caveats import with_caveats
 from mpsmagic.estimate.uncertainty.propagation import formula
-from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
 _ADVICE = "1 − B cannot be told from 0 with these shots. Take more, or use `compute` if the state is known."
 
 
-@allows_for_truncation
+@with_caveats
 def bell_magic(
     samples: BellSamples,
     *,
@@ -39,7 +39,7 @@ def bell_magic(
     return one_minus(commutation(Evidence(samples, method, resamples, seed), mitigate))
 
 
-@allows_for_truncation
+@with_caveats
 def additive_bell_magic(
     samples: BellSamples,
     *,
@@ -56,7 +56,7 @@ def additive_bell_magic(
     return additive(commutation(evidence, mitigate), evidence)
 
 
-@allows_for_truncation
+@with_caveats
 def mixed_bell_magic(
     samples: BellSamples,
     *,
@@ -69,7 +69,7 @@ def mixed_bell_magic(
     return one_minus(mixed_commutation(Evidence(samples, method, resamples, seed), mitigate))
 
 
-@allows_for_truncation
+@with_caveats
 def additive_mixed_bell_magic(
     samples: BellSamples,
     *,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mpsmagic import limits, paulis
-from mpsmagic.arguments import one_of, whole
-from mpsmagic.errors import InputError, MitigationError
-from mpsmagic.estimate import all_tuples, drawn_tuples, kernels
+from mpsmagic.arguments import one_of, qubit_set, whole
+from mpsmagic.errors import InputError, MitigationError, warn
+from mpsmagic.estimate import all_tuples, drawn_tuples, kernels, two_runs
 from mpsmagic.estimate.statistic import RESOLVING_ERRORS, Statistic
 from mpsmagic.estimate.uncertainty.propagation import Formula, Term, formula, propagate
 from mpsmagic.estimate.uncertainty.twirls import Run
@@ -24,7 +24,12 @@ NEGLIGIBLE = 2.0**-48  # a term of this size is far below the error of any estim
 
 class Evidence:
     def __init__(
-        self, samples: BellSamples, method: str = "auto", resamples: int | None = None, seed: int | None = None
+        self,
+        samples: BellSamples,
+        method: str = "auto",
+        resamples: int | None = None,
+        seed: int | None = None,
+        conjugate: BellSamples | None = None,
     ) -> None:
         if not isinstance(samples, BellSamples):
             raise InputError(
@@ -41,12 +46,30 @@ class Evidence:
         # The default is fixed, so that the same shots always give the same number.
         self.seed = 0 if seed is None else whole(seed, "seed", minimum=0)
         self._moments: dict[tuple[int, Callable[..., Any]], Statistic] = {}
-        self.runs = [Run.of(samples)]
+        self._even_moments: dict[tuple[int, bool], Statistic] = {}
+        self.conjugate = None if conjugate is None else _checked_conjugate(conjugate, samples)
+        self.runs = [Run.of(each) for each in (samples, conjugate) if each is not None]
+        self._whole: Evidence | None = None
         self.inverse_dimension = 2.0**-samples.num_qubits
 
     def needs_shots(self, count: int) -> None:
         if self.samples.shots < count:
             raise InputError(f"This estimate needs at least {count} shots; got {self.samples.shots}.")
+
+    @property
+    def whole(self) -> "Evidence":
+        """The evidence of which this is a `part`, or itself. Its purity measures the noise."""
+        return self._whole or self
+
+    def part(self, qubits: Any) -> "Evidence":
+        """The evidence on the reduced state of some qubits, or of all of them for None."""
+        if qubits is None:
+            return self
+        qubits = qubit_set(qubits, self.samples.num_qubits, "subsystem")
+        conjugate = None if self.conjugate is None else self.conjugate.subsystem(qubits)
+        part = Evidence(self.samples.subsystem(qubits), seed=self.seed, conjugate=conjugate)
+        part._whole = self
+        return part
 
     def estimate(self, term: Term) -> Estimate:
         """A mean of these shots, or a formula of several, with its error."""
@@ -76,6 +99,14 @@ class Evidence:
         return [cycles, self._drawn(kernels.triangle_signs, 3)]
 
     @cached_property
+    def commutation_beside_weighted(self) -> Statistic:
+        """1 − B over the same tuples as `weighted_cycles`, so that most of their errors cancel."""
+        size = self.weighted_cycles[0].block_size
+        if size == self.commutation.block_size:
+            return self.commutation
+        return all_tuples.in_blocks(self.samples, all_tuples.CYCLES, size, self.seed)
+
+    @cached_property
     def purity(self) -> Statistic:
         """tr ρ², or tr ρσ for two states."""
         return Statistic.mean(self._swap_signs, "swap test")
@@ -101,6 +132,15 @@ class Evidence:
         kernel = kernels.weighted_parity_signs if order % 2 else kernels.weighted_cancellations
         return self._moment(order, all_tuples.WEIGHTED_TRIPLES, kernel)
 
+    def with_conjugate(self, alpha: int, *, weighted: bool) -> Statistic:
+        """For even α, A_α of a pure state (Haug, Lee and Kim). Weighted, it is A_α of a mixed one too."""
+        assert self.conjugate is not None
+        self.needs_shots(2 * alpha)
+        if (alpha, weighted) not in self._even_moments:
+            mean = two_runs.mean_sign(self.samples, self.conjugate, alpha - 1, weighted=weighted, seed=self.seed)
+            self._even_moments[alpha, weighted] = mean
+        return self._even_moments[alpha, weighted]
+
     def survival(self, purity: float) -> float:
         """f = (1 − p)², the chance that global depolarising spares a shot."""
         return (purity - self.inverse_dimension) / (1 - self.inverse_dimension)
@@ -114,6 +154,13 @@ class Evidence:
 
     def mitigated(self, function: Callable[..., float], *terms: Term, label: str = "mitigated") -> Formula:
         """`function(f, *terms)`, with the error of f = (1 − p)², which comes from the same shots."""
+        if self.whole is not self:
+            return self.whole.mitigated(function, *terms, label=label)
+        if "subsystem" in self.samples.metadata:
+            warn(
+                "These are shots of a subsystem, and mitigation takes its entanglement with the rest for noise. "
+                "Unless it has none, pass the whole state's shots and `subsystem=`."
+            )
         if not self.can_mitigate:
             raise MitigationError(
                 f"The purity, {self.estimate(self.purity)}, is too low to mitigate: with {self.samples.shots} shots "
@@ -163,3 +210,17 @@ class Evidence:
         influence, pairs = 2 * (shot_means - value) / max(shots - 2, 1), math.comb(shots, 2)
         statistic = Statistic.over_tuples(value, influence, 2, pairs, "collisions", smallest, mean_square=equal)
         return replace(statistic, unseen=3 / pairs) if equal == 0 else statistic
+
+
+def _checked_conjugate(conjugate: Any, samples: BellSamples) -> BellSamples:
+    remedy = "`conjugate` must hold at least 4 shots taken with other=mm.states.conjugate(state)"
+    if not isinstance(conjugate, BellSamples):
+        raise InputError(f"{remedy}; got a {type(conjugate).__name__}.")
+    if "other" in samples.metadata:
+        raise InputError(f"The first shots must be of two equal copies, but were taken with `other`. {remedy}.")
+    if conjugate.num_qubits != samples.num_qubits or conjugate.shots < 4:
+        raise InputError(f"{remedy}, of {samples.num_qubits} qubits; got {conjugate!r}.")
+    # Shots from other tools' files do not say how they were taken.
+    if "state" in conjugate.metadata and "other" not in conjugate.metadata:
+        raise InputError(f"{remedy}; these are of two equal copies.")
+    return conjugate

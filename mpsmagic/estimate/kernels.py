@@ -163,6 +163,13 @@ def parity_signs(shots: Array) -> Array:
     return _signs(_is_odd(lax.reduce(shots, np.uint64(0), xor, [0])))
 
 
+@jax.jit
+def commutation_sums(rows: Array, columns: Array, weights: Array) -> Array:
+    """Σ_j w_j S_ij, for each shot i of `rows` and the shots j of `columns`."""
+    terms = _in_groups(weights) * _signs(_anticommute(rows[:, None, None], _in_groups(columns)))
+    return terms.sum(axis=2, dtype=jnp.int32).sum(axis=1)
+
+
 def _weight(shots: Array) -> Array:
     return _signs(_is_odd(shots).sum() & 1)
 

@@ -6,23 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpsmagic import paulis
-from mpsmagic.arguments import qubit_set
 from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.mitigation import choice, depolarizing
 from mpsmagic.estimate.statistic import Statistic, in_bits, one_minus
-from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
+from mpsmagic.estimate.uncertainty.caveats import with_caveats
+from mpsmagic.estimate.uncertainty.propagation import Term
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
 
-@allows_for_truncation
+@with_caveats
 def purity(samples: BellSamples, subsystem: Iterable[int] | str | None = None, *, mitigate: bool = False) -> Estimate:
     """tr ρ_A² of the qubits in `subsystem`, or of all of them."""
-    return _purity_of(Evidence(samples), _members(subsystem, samples.num_qubits), mitigate)
+    return of_part(Evidence(samples).part(subsystem), mitigate)
 
 
-@allows_for_truncation
+@with_caveats
 def qubit_purities(samples: BellSamples, *, mitigate: bool = False) -> list[Estimate]:
     """tr ρ_k² of each qubit."""
     evidence = Evidence(samples)
@@ -31,18 +30,16 @@ def qubit_purities(samples: BellSamples, *, mitigate: bool = False) -> list[Esti
         z, x = samples.words[:, :, qubit // 64].T
         return Statistic.mean(1.0 - 2 * ((z & x) >> np.uint64(qubit % 64) & 1), "swap test")
 
-    return [_local_purity(evidence, of_qubit(qubit), 1, mitigate) for qubit in range(samples.num_qubits)]
+    return [_of_one_qubit(evidence, of_qubit(qubit), mitigate) for qubit in range(samples.num_qubits)]
 
 
-@allows_for_truncation
+@with_caveats
 def renyi_entanglement(samples: BellSamples, subsystem: Iterable[int] | str, *, mitigate: bool = False) -> Estimate:
     """S₂ = −log₂ tr ρ_A². It measures entanglement where the whole state is pure."""
-    evidence, members = Evidence(samples), _members(subsystem, samples.num_qubits)
-    advice = "The subsystem's purity cannot be told from 0. Take more shots, or a smaller subsystem."
-    return in_bits(_purity_of(evidence, members, mitigate), advice=advice, ceiling=members.sum())
+    return entropy_of_part(Evidence(samples).part(subsystem), mitigate)
 
 
-@allows_for_truncation
+@with_caveats
 def overlap(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """tr ρσ, from shots taken with `other=`. For pure states it is |⟨ψ|φ⟩|²."""
     choice.refuse(mitigate, "shots of two different states do not show their noise")
@@ -50,13 +47,13 @@ def overlap(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     return evidence.estimate(evidence.purity)
 
 
-@allows_for_truncation
+@with_caveats
 def meyer_wallach(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """The Meyer–Wallach entanglement, 2(1 − the mean of tr ρ_k²)."""
     return entanglement(Evidence(samples), mitigate)
 
 
-@allows_for_truncation
+@with_caveats
 def depolarizing_rate(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """The p of global depolarising on each copy that explains the purity. A bound, if that is too low."""
     choice.refuse(mitigate, "the rate is what mitigation removes")
@@ -67,7 +64,7 @@ def entanglement(evidence: Evidence, mitigate: bool) -> Estimate:
     words = evidence.samples.words
     singlets = np.bitwise_count(words[:, 0] & words[:, 1]).sum(axis=1)
     mean_purity = Statistic.mean(1 - 2 * singlets / evidence.samples.num_qubits, "swap test")
-    return one_minus(_local_purity(evidence, mean_purity, 1, mitigate)).scaled(2)
+    return one_minus(_of_one_qubit(evidence, mean_purity, mitigate)).scaled(2)
 
 
 def noise_rate(evidence: Evidence) -> Estimate:
@@ -85,21 +82,22 @@ def noise_rate(evidence: Evidence) -> Estimate:
     return replace(measured, value=value, stderr=stderr, low=rate(measured.high), high=rate(measured.low))
 
 
-def _purity_of(evidence: Evidence, members: np.ndarray, mitigate: bool) -> Estimate:
-    words = evidence.samples.words
-    statistic = Statistic.mean(1.0 - 2 * paulis.parity(words[:, 0] & words[:, 1] & paulis.pack(members)), "swap test")
-    estimate = _local_purity(evidence, statistic, int(members.sum()), mitigate)
+def of_part(part: Evidence, mitigate: bool) -> Estimate:
+    estimate = part.estimate(term(part, choice.without_parity(mitigate, "a purity")))
     # The model takes the whole state to be pure.
-    return Estimate.exact(1.0, estimate.method) if mitigate and members.all() else estimate
+    is_whole = part.samples.num_qubits == part.whole.samples.num_qubits
+    return Estimate.exact(1.0, estimate.method) if mitigate and is_whole else estimate
 
 
-def _local_purity(evidence: Evidence, statistic: Statistic, qubits: int, mitigate: bool) -> Estimate:
-    if not choice.without_parity(mitigate, "a purity"):
-        return evidence.estimate(statistic)
-    return evidence.estimate(depolarizing.moment(evidence, statistic, 1, 2.0**-qubits))
+def entropy_of_part(part: Evidence, mitigate: bool) -> Estimate:
+    advice = "The subsystem's purity cannot be told from 0. Take more shots, or a smaller subsystem."
+    return in_bits(of_part(part, mitigate), advice=advice, ceiling=part.samples.num_qubits)
 
 
-def _members(subsystem: Iterable[int] | str | None, num_qubits: int) -> np.ndarray:
-    if subsystem is None:
-        return np.ones(num_qubits, bool)
-    return np.isin(np.arange(num_qubits), qubit_set(subsystem, num_qubits, "subsystem"))
+def term(part: Evidence, mitigate: bool) -> Term:
+    return depolarizing.moment(part, part.purity, 1, part.inverse_dimension) if mitigate else part.purity
+
+
+def _of_one_qubit(evidence: Evidence, statistic: Statistic, mitigate: bool) -> Estimate:
+    mitigate = choice.without_parity(mitigate, "a purity")
+    return evidence.estimate(depolarizing.moment(evidence, statistic, 1, 0.5) if mitigate else statistic)

@@ -10,7 +10,7 @@ from mpsmagic.errors import UnresolvedError
 from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.mitigation import choice, depolarizing
 from mpsmagic.estimate.statistic import Statistic
-from mpsmagic.estimate.uncertainty.truncation import allows_for_truncation
+from mpsmagic.estimate.uncertainty.caveats import order_note, with_caveats
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
@@ -21,7 +21,7 @@ _CONFIRMING_SHOTS = 32  # the last shots, none of which may still raise the rank
 def pauli_squared(samples: BellSamples, pauli: str, *, mitigate: bool = False) -> Estimate: ...
 @overload
 def pauli_squared(samples: BellSamples, pauli: list[str], *, mitigate: bool = False) -> list[Estimate]: ...
-@allows_for_truncation
+@with_caveats
 def pauli_squared(samples: BellSamples, pauli: Any, *, mitigate: bool = False) -> Estimate | list[Estimate]:
     """⟨P⟩² for a Pauli string such as "XIZY", with qubit 0 leftmost, or for each of a list.
 
@@ -41,7 +41,7 @@ def pauli_squared(samples: BellSamples, pauli: Any, *, mitigate: bool = False) -
     return list(map(squared, pauli)) if isinstance(pauli, Sequence) and not isinstance(pauli, str) else squared(pauli)
 
 
-@allows_for_truncation
+@with_caveats
 def nullity(samples: BellSamples, *, mitigate: bool = False) -> Estimate:
     """The stabilizer nullity ν: N minus the number of independent stabilizers. For noiseless shots only.
 
@@ -62,6 +62,7 @@ def stabilizer_generators(samples: BellSamples) -> list[str]:
     basis, is_settled = _difference_span(samples)
     if not is_settled:
         raise UnresolvedError(f"{samples.shots} shots do not yet fix the stabilizer group. Take more.")
+    order_note(samples)
     return paulis.to_labels(paulis.commutant(basis, samples.num_qubits), samples.num_qubits)
 
 

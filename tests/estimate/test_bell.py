@@ -176,7 +176,7 @@ def test_low_purity_refuses_mitigation_and_the_summary_says_why():
 def test_any_shots_give_a_summary_with_ordered_intervals(shots, size, bias, seed):
     z, x = np.random.default_rng(seed).random((2, shots, size)) < bias
     summary = estimate.summary(mm.BellSamples.from_bits(z, x))
-    for found in (*summary.values.values(), *summary.mitigated.values()):
+    for found in (*summary.values.values(), *summary.mitigated.values(), *summary.parity_weighted.values()):
         assert found.low - 1e-12 <= found.value <= found.high + 1e-12
         assert math.isfinite(found.low)
         assert str(found)

@@ -78,12 +78,13 @@ def test_all_triples_is_the_brute_force_mean():
     assert estimate.evidence.Evidence(samples).parity(3).value == pytest.approx(np.mean(signs))
 
 
-def test_at_many_qubits_odd_entropies_work_and_m2_is_unresolved():
+def test_at_many_qubits_odd_entropies_work_and_m2_is_what_m3_implies():
     samples = shots_of("clifford-magic:n=200,magic=3", 5000, depolarizing=0.05)
     assert_near(estimate.stabilizer_entropy(samples, 3, mitigate=True), 3 * 0.339035953)
     assert_near(estimate.stabilizer_entropy(samples, 5, mitigate=True), -3 * math.log2((1 + 2**-4) / 2) / 4)
-    for bound in (estimate.stabilizer_entropy(samples), estimate.linear_stabilizer_entropy(samples)):
-        assert (bound.resolved, bound.low) == (False, 0)
+    second, linear = estimate.stabilizer_entropy(samples), estimate.linear_stabilizer_entropy(samples)
+    assert (second.resolved, second.low) == (False, estimate.stabilizer_entropy(samples, 3).low)
+    assert (linear.resolved, linear.low) == (False, 1 - 2**-second.low)
 
 
 def test_qubits_keep_their_places():

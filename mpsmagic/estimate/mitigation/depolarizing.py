@@ -21,3 +21,19 @@ def commutation(evidence: Evidence, cycles: Statistic) -> Formula:
 def moment(evidence: Evidence, noisy: Term, alpha: int, identity: float) -> Formula:
     """A multiple of Σ⟨σ⟩^(2α) without the noise, which spares only the identity's term, `identity`."""
     return evidence.mitigated(lambda survival, mean: (mean - identity) / survival**alpha + identity, noisy)
+
+
+def even_moment(evidence: Evidence, alpha: int) -> Formula:
+    """Σ⟨σ⟩^(2α) / 2^N of the pure state, from the conjugate run, whose noise is taken to be the same.
+
+    The mean without the weight s is the one that Pauli noise leaves right for a stabilizer state.
+    """
+    inverse = evidence.inverse_dimension
+
+    def of_pure_state(survival: float, noisy: float, odd_moment: float = 0.0) -> float:
+        return (noisy - inverse * (survival + (1 - survival) * odd_moment)) / survival**alpha + inverse
+
+    noisy = evidence.with_conjugate(alpha, weighted=False)
+    if inverse < NEGLIGIBLE:
+        return evidence.mitigated(of_pure_state, noisy)
+    return evidence.mitigated(of_pure_state, noisy, evidence.purity if alpha == 2 else evidence.parity(alpha - 1))

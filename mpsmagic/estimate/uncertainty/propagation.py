@@ -53,7 +53,7 @@ def propagate(term: Term, runs: Sequence[Run]) -> Estimate:
     steps = np.diag(1e-4 * (down + up))
     slopes = np.array([(function(*(centre + s)) - function(*(centre - s))) / (2 * s.sum()) for s in steps])
     influences = _influences(inputs)
-    correlation, value = _correlation(inputs, influences), function(*centre)
+    correlation, value = _correlation(inputs, _by_position(influences, runs[0].shots)), function(*centre)
     shifts = [0.0]
     for direction in (-1, 1):
         reach = np.where(direction * slopes > 0, up, down)
@@ -75,9 +75,20 @@ def _influences(inputs: tuple[Statistic, ...]) -> np.ndarray:
     return rows
 
 
+def _by_position(influences: np.ndarray, shots: int) -> np.ndarray:
+    """Shot i of a second run joins shot i of the first, whose random numbers it shares if the seed is the same."""
+    first, second = influences[:, :shots], influences[:, shots:]
+    if not second.size:
+        return first
+    rows = np.zeros((len(influences), max(shots, second.shape[1])))
+    rows[:, :shots] = first
+    rows[:, : second.shape[1]] += second
+    return rows
+
+
 def _correlation(inputs: tuple[Statistic, ...], rows: np.ndarray) -> np.ndarray:
     blocks = next((each.blocks for each in inputs if each.blocks is not None), None)
-    if blocks is not None and len(blocks) < rows.shape[1]:
+    if blocks is not None and any(len(each.influence) > len(blocks) for each in inputs):
         blocks = None
     if blocks is not None:
         rows = np.array([np.bincount(blocks, row) for row in rows])

@@ -1,0 +1,93 @@
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+import mpsmagic as mm
+from mpsmagic import estimate
+from mpsmagic.estimate import two_runs
+from tests import oracles
+from tests.oracles import assert_near
+
+CIRCUIT = mm.states.ansatz(2, depth=2, seed=5)
+STATE = oracles.vector(CIRCUIT)
+
+
+@cache
+def both_runs(shots, p):
+    distributions = oracles.bell_distribution(STATE), oracles.bell_distribution(STATE, STATE.conj())
+    return [oracles.from_distribution(oracles.depolarized(each, p), shots, k) for k, each in enumerate(distributions)]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_mean_is_over_all_pairs_but_those_of_one_position(weighted):
+    (z, x), (other_z, other_x) = (np.random.default_rng(shots).integers(2, size=(2, shots, 3)) for shots in (9, 6))
+    signs = [
+        (-1) ** (other_z[j] @ other_x[j] + z[i] @ other_x[j] + x[i] @ other_z[j] + weighted * z[i] @ x[i])
+        for i, j in itertools.product(range(9), range(6))
+        if i != j
+    ]
+    runs = mm.BellSamples.from_bits(z, x), mm.BellSamples.from_bits(other_z, other_x)
+    assert two_runs.mean_sign(*runs, 1, weighted=weighted, seed=0).value == pytest.approx(np.mean(signs))
+
+
+@pytest.mark.parametrize("alpha", [2, 4])
+def test_raw_is_the_mixed_states_entropy_and_mitigated_is_the_pure_ones(alpha):
+    """At two qubits the terms in 2^−N are many errors large."""
+    samples, conjugate = both_runs(60_000, 0.2)
+    noisy = (1 + sum((0.8 * value) ** (2 * alpha) for value in list(oracles.spectrum(STATE).values())[1:])) / 4
+    assert_near(estimate.stabilizer_entropy(samples, alpha, conjugate=conjugate), math.log2(noisy) / (1 - alpha))
+    found = estimate.stabilizer_entropy(samples, alpha, conjugate=conjugate[:40_000], mitigate=True)
+    assert_near(found, oracles.entropy(STATE, alpha))
+    assert found.stderr < 0.03
+
+
+def test_m2_of_200_qubits_with_six_t_states():
+    state, backend = mm.prepare("clifford-magic:n=200,magic=6,seed=1"), mm.get_backend("mps", depolarizing=0.1)
+    samples = backend.sample(state, 10_000, seed=1)
+    conjugate = backend.sample(state, 10_000, seed=2, other=mm.states.conjugate(state))
+    found = estimate.stabilizer_entropy(samples, 2, conjugate=conjugate, mitigate=True)
+    assert found.stderr < 0.05
+    assert abs(found.value - 6 * math.log2(4 / 3)) < 0.1
+    assert_near(estimate.linear_stabilizer_entropy(samples, conjugate=conjugate, mitigate=True), 1 - 0.75**6)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "shots", "same_seed"),
+    [
+        (2, 250, True),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [(2, 2000, False), (4, 2000, False), (4, 1000, True)]
+        ),
+    ],
+)
+def test_coverage_also_where_both_runs_have_one_seed(alpha, shots, same_seed):
+    state, backend = mm.prepare("clifford-magic:n=12,magic=2,seed=1"), mm.get_backend("mps", depolarizing=0.1)
+    samples = backend.sample(state, 400 * shots, seed=1)
+    conjugate = backend.sample(state, 400 * shots, seed=2 - same_seed, other=mm.states.conjugate(state))
+    truth = 2 * math.log2((1 + 2 ** (1 - alpha)) / 2) / (1 - alpha)
+    found = [
+        estimate.stabilizer_entropy(samples[k::400], alpha, conjugate=conjugate[k::400], mitigate=True)
+        for k in range(400)
+    ]
+    assert 0.92 <= np.mean([each.covers(truth) for each in found]) <= 0.98
+
+
+def test_shots_that_cannot_be_a_conjugate_run_are_refused():
+    backend = mm.get_backend("mps")
+    plain, paired = backend.sample(CIRCUIT, 50), backend.sample(CIRCUIT, 50, other=mm.states.conjugate(CIRCUIT))
+    for samples, options, message in [
+        (plain, {"conjugate": plain}, "equal copies"),
+        (paired, {"conjugate": plain}, "first shots"),
+        (plain, {"conjugate": paired.subsystem([0])}, "2 qubits"),
+        (plain, {"conjugate": CIRCUIT}, "QuantumCircuit"),
+        (plain, {"conjugate": paired, "alpha": 3}, "even"),
+        (plain, {"conjugate": paired, "mitigate": "parity"}, "mitigate=True"),
+        (plain, {"alpha": 4}, "conjugate"),
+        (plain, {"conjugate": paired, "alpha": 2.5}, "whole number"),
+    ]:
+        with pytest.raises(mm.errors.InputError, match=message):
+            estimate.stabilizer_entropy(samples, **options)
