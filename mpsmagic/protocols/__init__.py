@@ -1,5 +1,6 @@
-"""Protocols that take their shots from any backend: discrimination, and the variational solver."""
+"""Protocols on shots from any backend: calibration, discrimination and the variational solver."""
 
+from mpsmagic.protocols.calibration import calibrate
 from mpsmagic.protocols.discrimination import LearnedThreshold, classify, learn_threshold, stabilizer_test
 from mpsmagic.protocols.exact_gradients import exact_gradient
 from mpsmagic.protocols.parameterized import Gradient
@@ -10,6 +11,7 @@ __all__ = [
     "Gradient",
     "LearnedThreshold",
     "Solution",
+    "calibrate",
     "classify",
     "exact_gradient",
     "learn_threshold",
