@@ -1,40 +1,72 @@
-"""The figure of `--plot`: the estimates with their intervals, and each qubit's purity."""
+"""The figure of `--plot`: the estimates, in a panel for each kind of quantity, and each qubit's purity."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Patch
 
 from mpsmagic import estimate
 from mpsmagic.cli.report import title
 from mpsmagic.console.plotting import literal, saved_figure
-from mpsmagic.result import Estimate, Summary
+from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
+_COLOURS = {"raw": "0.45", "mitigated": "C1", "parity_weighted": "C0", "calibrated": "C2"}
+_BITS, _MAGIC_FRACTIONS, _OTHER = "Bits", "Bell magic, from 0 to 1", "Purity, noise and entanglement"
+_SPACING = 0.19
 
-def draw_report(path: str, summary: Summary, samples: BellSamples, heading: str) -> None:
+
+def draw_report(path: str, columns: Mapping[str, Mapping[str, Estimate]], samples: BellSamples, heading: str) -> None:
+    """`columns` holds the estimates of each treatment of the noise, under its JSON key."""
+    columns = {key: values for key, values in columns.items() if values}
+    kinds = {kind: names for kind in (_BITS, _MAGIC_FRACTIONS, _OTHER) if (names := _of_kind(columns, kind))}
     with saved_figure(path) as figure:
-        figure.set_size_inches(8.5, 3.6)
+        figure.set_size_inches(9, 5)
         figure.suptitle(literal(heading))
-        left, right = figure.subplots(1, 2)
-        names = list(summary.values)
-        for shift, colour, label, values in (
-            (-0.14, "C0", "raw", summary.values),
-            (0.14, "C1", "mitigated", summary.mitigated),
-        ):
-            left.plot([], [], "o", color=colour, label=label)
-            for name, value in values.items():
-                _draw_estimate(left, names.index(name) + shift, value, colour)
-        left.set_yticks(range(len(names)), map(title, names))
-        left.set(ylim=(len(names) - 0.5, -0.5), xlabel="Value with its 95% interval (▶ lower bound)")
-        left.legend()
-        centres, lows, highs = np.array([(p.value, p.low, p.high) for p in estimate.qubit_purities(samples)]).T
-        right.errorbar(range(samples.num_qubits), centres, np.abs([centres - lows, highs - centres]), fmt="o")
-        right.axhline(0.5, color="0.6", linestyle=":")
-        right.set(xlabel="Qubit", ylabel=r"Purity tr $\rho_k^2$")
-        right.xaxis.get_major_locator().set_params(integer=True)
+        left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+        heights = [len(names) + 0.5 for names in kinds.values()]
+        panels = left.subplots(len(kinds), height_ratios=heights, squeeze=False)[:, 0] if kinds else ()
+        for axes, (kind, names) in zip(panels, kinds.items(), strict=True):
+            _draw_panel(axes, names, columns)
+            axes.set_xlabel(kind)
+        _draw_purities(right.subplots(), samples)
+        # Patches outside the axes cannot be taken for data.
+        handles = [Patch(color=_COLOURS[key], label=title(key)) for key in columns]
+        caption = "Bars are 95% intervals, and ▶ is a lower bound"
+        figure.legend(handles=handles, loc="outside lower center", ncols=len(_COLOURS), title=caption)
 
 
-def _draw_estimate(axes: Any, height: float, value: Estimate, colour: str) -> None:
-    if value.resolved:
-        axes.plot([value.low, value.high], [height] * 2, color=colour)
-    axes.plot(value.value if value.resolved else value.low, height, "o" if value.resolved else ">", color=colour)
+def _of_kind(columns: Mapping[str, Mapping[str, Estimate]], kind: str) -> list[str]:
+    def kind_of(name: str) -> str:
+        if name in ("bell_magic", "mixed_bell_magic"):
+            return _MAGIC_FRACTIONS
+        return _OTHER if name in ("meyer_wallach", "purity", "depolarizing_rate", "overlap") else _BITS
+
+    return [name for name in columns.get("raw", ()) if kind_of(name) == kind]
+
+
+def _draw_panel(axes: Any, names: list[str], columns: Mapping[str, Mapping[str, Estimate]]) -> None:
+    for row, name in enumerate(names):
+        present = {key: values[name] for key, values in columns.items() if name in values}
+        for place, (key, value) in enumerate(present.items()):
+            height = row + _SPACING * (place - (len(present) - 1) / 2)
+            if value.resolved:
+                axes.plot([value.low, value.high], [height] * 2, color=_COLOURS[key])
+            marker, position = ("o", value.value) if value.resolved else (">", value.low)
+            axes.plot(position, height, marker, color=_COLOURS[key], markersize=3.5)
+        if row:
+            axes.axhline(row - 0.5, color="0.9", linewidth=0.6)
+    axes.set_yticks(range(len(names)), map(title, names))
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _draw_purities(axes: Any, samples: BellSamples) -> None:
+    centres, lows, highs = np.array([(p.value, p.low, p.high) for p in estimate.qubit_purities(samples)]).T
+    errors = np.abs([centres - lows, highs - centres])
+    axes.errorbar(range(samples.num_qubits), centres, errors, fmt="o", color=_COLOURS["raw"], markersize=3)
+    label = r"Overlap tr $\rho_k\sigma_k$" if "other" in samples.metadata else r"Purity tr $\rho_k^2$"
+    axes.axhline(0.5, color="0.6", linestyle=":")
+    axes.set(xlabel="Qubit", ylabel=label)
+    axes.xaxis.get_major_locator().set_params(integer=True)

@@ -20,16 +20,22 @@ TITLES = {
     "meyer_wallach": "Meyer-Wallach entanglement",
     "magic_witness": "Magic witness W3",
     "depolarizing_rate": "Depolarising rate",
+    "renyi_entanglement": "Rényi entanglement",
+    "mutual_magic": "Mutual magic",
+    "parity_weighted": "Parity-weighted",
 }
+_SHOWN_SETTINGS = ("gate_noise", "noise_model", "twirls", "url")
 _EXTENSIVE = ("additive_bell_magic", "stabilizer_entropy_", "nullity")
 
 
 def title(name: str) -> str:
-    return TITLES.get(name) or name.replace("_entropy_", " entropy M").capitalize().replace(" m", " M")
+    return TITLES.get(name) or name.replace("_entropy_", " entropy M").replace("_", " ").capitalize().replace(
+        " m", " M"
+    )
 
 
-def print_json(document: Mapping[str, Any]) -> None:
-    click.echo(json.dumps(document, allow_nan=False))
+def print_json(content: Mapping[str, Any]) -> None:
+    click.echo(json.dumps(content, allow_nan=False))
 
 
 def print_plan(plan: Any, as_json: bool) -> None:
@@ -39,32 +45,20 @@ def print_plan(plan: Any, as_json: bool) -> None:
         terminal.say(plan)
 
 
-def print_shots_report(summary: Summary, num_qubits: int, shots: int, metadata: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        mitigated = {name: value.to_json() for name, value in summary.mitigated.items()}
-        print_json(_document(summary, num_qubits, shots, metadata) | {"mitigated": mitigated})
-        return
-    terminal.say(heading(metadata))
-    terminal.say(", ".join([f"{num_qubits:,} qubits", f"{shots:,} shots", *_provenance(metadata)]) + "\n")
-    rows = ([title(name), value, summary.mitigated.get(name, "")] for name, value in summary.values.items())
-    terminal.print_table(["", "Raw", "Mitigated"], rows)
-    _print_notes(summary, metadata)
-
-
 def print_state_report(summary: Summary, num_qubits: int, metadata: dict[str, Any], as_json: bool) -> None:
     densities = {n: value.scaled(1 / num_qubits) for n, value in summary.values.items() if n.startswith(_EXTENSIVE)}
     if as_json:
         per_site = {name: value.to_json() for name, value in densities.items()}
-        print_json(_document(summary, num_qubits, None, metadata) | {"per_site": per_site})
+        print_json(document(summary, num_qubits, None, metadata) | {"per_site": per_site})
         return
     terminal.say(heading(metadata))
-    terminal.say(", ".join([f"{num_qubits:,} qubits", *_provenance(metadata)]) + "\n")
+    terminal.say(", ".join([f"{num_qubits:,} qubits", *provenance(metadata)]) + "\n")
     rows = (
         [title(name), _saturating(name, value), densities.get(name, ""), value.method]
         for name, value in summary.values.items()
     )
     terminal.print_table(["", "Value", "Per site", "Method"], rows)
-    _print_notes(summary, metadata)
+    print_notes(summary, metadata)
 
 
 def _saturating(name: str, value: Estimate) -> str:
@@ -73,7 +67,7 @@ def _saturating(name: str, value: Estimate) -> str:
     return "1 (to rounding)" if saturates and value.value > 1 - 1e-10 else str(value)
 
 
-def _document(summary: Summary, num_qubits: int, shots: int | None, metadata: dict[str, Any]) -> dict[str, Any]:
+def document(summary: Summary, num_qubits: int, shots: int | None, metadata: dict[str, Any]) -> dict[str, Any]:
     values = {name: value.to_json() for name, value in summary.values.items()}
     context = {"discarded_weight": metadata.get("discarded_weight"), "notes": summary.notes, "metadata": metadata}
     return {"num_qubits": num_qubits, "shots": shots} | values | context
@@ -84,27 +78,27 @@ def heading(metadata: dict[str, Any]) -> str:
     return str((state.get("name") if isinstance(state, dict) else state) or metadata.get("file") or "Bell shots")
 
 
-def _provenance(metadata: dict[str, Any]) -> list[str]:
+def provenance(metadata: dict[str, Any]) -> list[str]:
     """Users may put anything under these names, so only what has the expected shape is shown."""
     backend, state = (entry if isinstance(entry := metadata.get(key), dict) else {} for key in ("backend", "state"))
     parts = [f"backend {backend['name']}"] if "name" in backend else []
-    parts += [f"{key.replace('_', ' ')} {backend[key]}" for key in ("noise_model", "url") if key in backend]
+    parts += [f"{key.replace('_', ' ')} {backend[key]}" for key in _SHOWN_SETTINGS if key in backend]
     parts += [f"{key} {metadata[key]}" for key in ("format", "layout", "bond", "seed") if metadata.get(key) is not None]
     for noise in metadata["noise"] if isinstance(metadata.get("noise"), list) else ():
         parts += [f"{kind} {rate}" for kind, rate in noise.items() if kind != "seed"] if isinstance(noise, dict) else []
     if isinstance(state.get("energy"), float):
         parts.append(f"energy {state['energy']:.12g}")
-    if "sweeps" in state and isinstance(state.get("energy_change"), float):
-        parts.append(f"converged to {state['energy_change']:.0e} in {state['sweeps']} sweeps")
+    if isinstance(state.get("energy_variance"), float):
+        parts.append(f"variance {state['energy_variance']:.0e}")
+    if state.get("sweeps"):
+        parts.append(f"{state['sweeps']} sweeps")
     if isinstance(state.get("energy_drift"), float):
         parts.append(f"energy drift {state['energy_drift']:.0e}")
     return parts
 
 
-def _print_notes(summary: Summary, metadata: dict[str, Any]) -> None:
+def print_notes(summary: Summary, metadata: dict[str, Any]) -> None:
     notes = ["Errors are one standard error, and magic and entropies are in bits.", *summary.notes]
-    if isinstance(weight := metadata.get("discarded_weight"), float) and weight:
-        notes.append(f"Truncation: the discarded weight is {weight:.2g}. The errors do not include its effect.")
     if "run" in metadata:
         notes.append(f"The raw shots are kept: `mpsmagic jobs fetch {metadata['run']}`.")
     terminal.say("")

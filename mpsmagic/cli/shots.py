@@ -1,12 +1,17 @@
 """`mpsmagic run` and `mpsmagic estimate`: the report from new shots, or from saved ones."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import click
 
 import mpsmagic as mm
-from mpsmagic.cli import report
+from mpsmagic.arguments import whole
+from mpsmagic.cli import parts, report
+from mpsmagic.cli.shots_report import ShotsReport
 from mpsmagic.console import flags, terminal
+from mpsmagic.errors import InputError, LimitError, UnresolvedError
 
 if TYPE_CHECKING:
     from mpsmagic.samples import BellSamples
@@ -20,10 +25,62 @@ method_flag = click.option(
 )
 _report_flags = flags.together(
     method_flag,
+    parts.part_flags,
     click.option("--save", metavar="FILE", help="Write the shots: .npz, or as .json counts, .01 or .b8."),
     click.option("--plot", metavar="FILE", help="Draw the estimates and each qubit's purity."),
     flags.as_json,
 )
+
+
+@dataclass(frozen=True)
+class _Output:
+    """What `_report_flags` ask for."""
+
+    method: str
+    subsystem: str | None
+    mutual: str | None
+    save: str | None
+    plot: str | None
+    as_json: bool
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any], *, calibrates: bool) -> Self:
+        """Checked at once, so that no shots are paid for in vain."""
+        from mpsmagic.files import check_writable
+
+        output = cls(**{field.name: options.pop(field.name) for field in fields(cls)})
+        if (output.subsystem, output.mutual) != (None, None) and (calibrates or output.method != "auto"):
+            raise InputError("--calibrate and --method are for the whole state. Leave out --subsystem and --mutual.")
+        if output.save is not None:
+            check_writable(output.save)
+        if output.plot is not None:
+            from mpsmagic.console.plotting import check_figure_path
+
+            check_figure_path(output.plot)
+        return output
+
+    def save_and_report(self, samples: "BellSamples", conjugate: "BellSamples | None", circuit: Any) -> None:
+        if self.save is not None:
+            samples.save(self.save)
+            if conjugate is not None:
+                conjugate.save(path := _conjugate_path(self.save))
+                terminal.say(f"The conjugate run is saved as {path}.", err=True)
+        subsystem, mutual = parts.chosen_parts(self.subsystem, self.mutual, samples.num_qubits)
+        summary = mm.estimate.summary(
+            samples, method=self.method, conjugate=conjugate, subsystem=subsystem, mutual=mutual
+        )
+        calibration = None
+        try:
+            # A fixed seed, so that the same shots always give the same report.
+            calibration = None if circuit is None else mm.protocols.calibrate(samples, circuit, seed=0)
+        except (LimitError, UnresolvedError) as error:
+            summary = replace(summary, notes=(f"The calibration failed. {error}", *summary.notes))
+        found = ShotsReport(samples, summary, calibration, subsystem, mutual)
+        found.print(self.as_json)
+        if self.plot is not None:
+            from mpsmagic.cli.figure import draw_report
+
+            draw_report(self.plot, found.columns, samples, report.heading(samples.metadata))
 
 
 @click.command()
@@ -31,10 +88,13 @@ _report_flags = flags.together(
 @click.option("--shots", type=flags.NUMBER, default=1000, show_default=True, help="Bell shots of two copies.")
 @flags.seed
 @flags.depolarizing
+@flags.gate_noise
 @flags.shot_noise
 @flags.backend
 @flags.form
 @click.option("--precision", type=click.Choice(["double", "single"]), help="Of the sampler.  [default: double]")
+@click.option("--conjugate", is_flag=True, help="Take as many shots again with the conjugate copy, for M2 at any N.")
+@click.option("--calibrate", is_flag=True, help="Subtract the bias that a simulation with gate noise shows.")
 @_report_flags
 def run(
     state: str,
@@ -43,57 +103,59 @@ def run(
     backend: str,
     dry_run: bool,
     yes: bool,
-    method: str,
-    save: str | None,
-    plot: str | None,
-    as_json: bool,
-    **backend_options: Any,
+    conjugate: bool,
+    calibrate: bool,
+    **options: Any,
 ) -> None:
     """Sample a STATE, and estimate and report its magic."""
+    from mpsmagic import seeds
+    from mpsmagic.files import check_writable
     from mpsmagic.states.preparation import resolve
 
-    _check_paths(save, plot)
-    chosen = mm.get_backend(backend, **flags.given(backend_options))
-    request = mm.Request(resolve(state), shots, seed)
-    plan = chosen.plan([request])
+    output = _Output.taken_from(options, calibrates=calibrate)
+    chosen, source = mm.get_backend(backend, **flags.given(options)), resolve(state)
+    parts.chosen_parts(output.subsystem, output.mutual, source.num_qubits)
+    requests = [mm.Request(source, shots, seed)]
+    if conjugate:
+        whole(shots, "--shots, with --conjugate,", minimum=4)
+        own_seed = None if seed is None else seeds.derive(seed, "conjugate")
+        requests.append(mm.Request(source, shots, own_seed, mm.states.conjugate(source)))
+        if output.save is not None:
+            check_writable(_conjugate_path(output.save))
+    if calibrate:
+        from mpsmagic.protocols.calibration import check_circuit
+
+        check_circuit(source)
+    plan = chosen.plan(requests)
     if dry_run:
-        report.print_plan(plan, as_json)
+        report.print_plan(plan, output.as_json)
         return
     terminal.confirm(plan, yes)
-    _save_and_report(chosen.sample_many([request])[0], method, save, plot, as_json)
+    samples, *second = chosen.sample_many(requests)
+    output.save_and_report(samples, second[0] if second else None, source if calibrate else None)
 
 
 @click.command()
 @click.argument("file")
-@click.option("--format", help="qiskit, ionq-v1, ionq-v2, braket, 01, b8, npy or csv.  [default: recognised]")
+@click.option("--format", help="The tool that wrote it; see docs/formats.md.  [default: recognised]")
 @click.option("--layout", type=click.Choice(["blocks", "pairs"]), help="Of the two copies.  [default: blocks]")
 @click.option("--qubits", "num_qubits", type=flags.NUMBER, help="N, the qubits of one copy.")
 @click.option("--shots", type=flags.NUMBER, help="The number of shots, for a file of probabilities.")
 @click.option("--first-wire", type=click.Choice(["left", "right"]), help="Wire 0's side.  [default: by format]")
+@click.option("--result", metavar="K", help="Which of several jobs or circuits: an index or a job id.")
+@click.option("--register", metavar="NAME", help="The register with the shots, or several: A,B.")
+@click.option("--wires", metavar="LIST", help="The 2N wires of the two copies, such as 0-3,8-11.")
+@click.option("--conjugate", metavar="FILE", help="Shots with the conjugate copy, read alike, for M2 at any N.")
+@click.option("--calibrate", metavar="CIRCUIT", help="Subtract the bias that a simulation of this STATE shows.")
 @_report_flags
-def estimate(file: str, method: str, save: str | None, plot: str | None, as_json: bool, **hints: Any) -> None:
+def estimate(file: str, conjugate: str | None, calibrate: str | None, **options: Any) -> None:
     """Give the same report from a FILE of saved or hardware shots."""
-    _check_paths(save, plot)
-    _save_and_report(mm.load_samples(file, **flags.given(hints)), method, save, plot, as_json)
+    output, hints = _Output.taken_from(options, calibrates=calibrate is not None), flags.given(options)
+    samples = mm.load_samples(file, **hints)
+    if conjugate is not None and Path(conjugate).resolve() == Path(file).resolve():
+        raise InputError("--conjugate needs the shots of a second run, which `mpsmagic run --conjugate` takes.")
+    output.save_and_report(samples, None if conjugate is None else mm.load_samples(conjugate, **hints), calibrate)
 
 
-def _check_paths(save: str | None, plot: str | None) -> None:
-    from mpsmagic.files import check_writable
-
-    if save is not None:
-        check_writable(save)
-    if plot is not None:
-        from mpsmagic.console.plotting import check_figure_path
-
-        check_figure_path(plot)
-
-
-def _save_and_report(samples: "BellSamples", method: str, save: str | None, plot: str | None, as_json: bool) -> None:
-    if save is not None:
-        samples.save(save)
-    summary = mm.estimate.summary(samples, method=method)
-    report.print_shots_report(summary, samples.num_qubits, samples.shots, samples.metadata, as_json)
-    if plot is not None:
-        from mpsmagic.cli.figure import draw_report
-
-        draw_report(plot, summary, samples, report.heading(samples.metadata))
+def _conjugate_path(path: str) -> Path:
+    return Path(path).with_suffix(f".conjugate{Path(path).suffix}")

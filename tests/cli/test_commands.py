@@ -66,7 +66,7 @@ def test_every_flag_reaches_the_backend(cli):
     assert report["metadata"]["backend"] == {"name": "mps", "frame": False, "max_bond": 2, "precision": "single"}
     assert report["metadata"]["noise"][0].keys() == {"local_depolarizing", "pauli", "readout", "seed"}
     assert (report["bell_magic"]["method"], report["discarded_weight"] > 0.01) == ("disjoint", True)
-    assert "discarded weight" in cli("run", "ansatz:n=6,depth=3", *flags).stdout
+    assert "The state is truncated" in cli("run", "ansatz:n=6,depth=3", *flags).stdout
 
 
 def test_hopeless_shots_give_bounds_and_reasons(cli):

@@ -1,0 +1,107 @@
+"""The report on shots: the number to quote, then a column for each treatment of the noise."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from mpsmagic.cli import parts, report
+from mpsmagic.console import terminal
+from mpsmagic.result import Estimate
+
+if TYPE_CHECKING:
+    from mpsmagic.estimate.summaries import ShotSummary
+    from mpsmagic.protocols.calibration import Calibration
+    from mpsmagic.samples import BellSamples
+
+_QUOTED = ("additive_bell_magic", "mutual_magic", "mixed_stabilizer_entropy_2", "overlap")
+
+
+@dataclass(frozen=True)
+class ShotsReport:
+    samples: "BellSamples"
+    summary: "ShotSummary"
+    calibration: "Calibration | None"
+    subsystem: list[int] | None
+    mutual: parts.Pair | None
+
+    @property
+    def columns(self) -> dict[str, dict[str, Estimate]]:
+        """The estimates under their JSON keys, with the most thorough treatment last."""
+        summary = self.summary
+        columns = {"raw": summary.values, "mitigated": summary.mitigated, "parity_weighted": summary.parity_weighted}
+        return columns | ({"calibrated": self.calibration.values} if self.calibration else {})
+
+    def print(self, as_json: bool) -> None:
+        samples, summary, metadata = self.samples, self.summary, self.samples.metadata
+        if self.calibration:
+            first, last = (self.calibration.notes, ()) if not self.calibration.fits else ((), self.calibration.notes)
+            summary = replace(summary, notes=tuple(dict.fromkeys([*first, *summary.notes, *last])))
+        if as_json:
+            report.print_json(report.document(summary, samples.num_qubits, samples.shots, metadata) | self._more_json())
+            return
+        terminal.say(report.heading(metadata))
+        context = [f"{samples.num_qubits:,} qubits", f"{samples.shots:,} shots", *report.provenance(metadata)]
+        terminal.say(", ".join([*context, *self._parts()]))
+        terminal.say("".join(f"{line}\n" for line in self._headline()))
+        shown = {key: values for key, values in self.columns.items() if values or key == "raw"}
+        rows = ([report.title(name), *(_cell(name, values) for values in shown.values())] for name in summary.values)
+        terminal.print_table(["", *map(report.title, shown)], rows)
+        report.print_notes(summary, metadata)
+
+    def _headline(self) -> list[str]:
+        name = next((name for name in _QUOTED if name in self.summary.values), None)
+        if name is None:
+            return []
+        usable = {key: values for key, values in self.columns.items() if name in values}
+        if self.calibration and not self.calibration.fits:
+            usable.pop("calibrated", None)
+        values = self.summary.values
+        is_whole = name == "additive_bell_magic"
+        is_noisy = (
+            values["purity"].value < 1 if is_whole else _differ(values[name], usable.get("mitigated", values)[name])
+        )
+        # A part's mitigation has no test of its model, and shots without noise need none.
+        key = list(usable)[-1] if is_whole and is_noisy else "raw"
+        line = f"{report.title(name)}: {_cell(name, usable[key])}{'' if name == 'overlap' else ' bits'}"
+        line += f", {report.title(key).lower()}" if key != "raw" else ", noise included" * is_noisy
+        test = self.summary.model_test
+        if key == "parity_weighted" and test is not None and not test.consistent:
+            line += f", and perhaps up to {abs(test.bias):.2f} too {'low' if test.bias > 0 else 'high'}"
+        return [line]
+
+    def _parts(self) -> list[str]:
+        qubits = self.subsystem or self.samples.metadata.get("subsystem")
+        is_listed = isinstance(qubits, list) and all(isinstance(qubit, int) for qubit in qubits)
+        named = [f"subsystem {parts.as_text(qubits)}"] if qubits and is_listed else []
+        return named + ([f"mutual {' and '.join(map(parts.as_text, self.mutual))}"] if self.mutual else [])
+
+    def _more_json(self) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            key: {name: value.to_json() for name, value in values.items()}
+            for key, values in self.columns.items()
+            if key != "raw"
+        }
+        test, calibration = self.summary.model_test, self.calibration
+        found["model_test"] = test and vars(test) | {"difference": test.difference.to_json()}
+        if calibration:
+            found["calibration"] = {"gate_noise": calibration.gate_noise, "fits": calibration.fits}
+        return found | {key: value for key in ("subsystem", "mutual") if (value := getattr(self, key))}
+
+
+def _differ(first: Estimate, second: Estimate) -> bool:
+    return not math.isclose(first.value, second.value, abs_tol=1e-12)
+
+
+def _cell(name: str, values: dict[str, Estimate]) -> str:
+    """An M₂ that is only a bound also has an upper one, 2M₃."""
+    found = values.get(name)
+    third = values.get(name.replace("entropy_2", "entropy_3")) if name.endswith("entropy_2") else None
+    if (
+        found is not None
+        and not found.resolved
+        and third is not None
+        and third.resolved
+        and 2 * third.high >= found.low
+    ):
+        return f"{str(found).removeprefix('> ')} to {2 * third.high + 0.005:.2f}"
+    return "" if found is None else str(found)

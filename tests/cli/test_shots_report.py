@@ -1,0 +1,64 @@
+import json
+
+import pytest
+
+import mpsmagic as mm
+
+SPEC = "t-doped:n=6,t_gates=5,depth=3,seed=1"
+NOISY = ["run", SPEC, "--shots", 10_000, "--gate-noise", 0.02, "--seed", 2]
+
+
+def parsed(result):
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_under_gate_noise_the_report_leads_with_parity_weighting_and_sizes_its_bias(cli):
+    lines = cli(*NOISY).stdout.splitlines()
+    assert "gate noise" in lines[1]
+    assert lines[2].startswith("Additive Bell magic: 4.")
+    assert "parity-weighted, and perhaps up to 0." in lines[2]
+    assert lines[2].endswith("too low")
+    assert len(lines) <= 24
+
+
+def test_a_calibrated_run_with_its_conjugate_and_the_same_report_from_its_files(cli, tmp_path):
+    report = parsed(cli(*NOISY, "--calibrate", "--conjugate", "--save", tmp_path / "a.npz", "--json"))
+    assert not report["model_test"]["consistent"]
+    assert report["calibration"]["fits"]
+    magic = [report[key]["additive_bell_magic"]["value"] for key in ("mitigated", "parity_weighted", "calibrated")]
+    assert magic == sorted(magic)
+    assert report["mitigated"]["stabilizer_entropy_2"]["method"] == "conjugate copy, mitigated"
+    files = [tmp_path / "a.npz", "--conjugate", tmp_path / "a.conjugate.npz"]
+    assert parsed(cli("estimate", *files, "--calibrate", SPEC, "--json")) == report
+    lines = cli("estimate", files[0], "--calibrate", "ghz:n=6").stdout.splitlines()
+    assert "parity-weighted" in lines[2]
+    assert any("do not fit the circuit" in line for line in lines)
+
+
+def test_a_calibration_that_fails_leaves_the_report(cli):
+    report = parsed(cli("run", "ghz:n=3", "--shots", 200, "--depolarizing", 1, "--calibrate", "--seed", 1, "--json"))
+    assert report["notes"][0].startswith("The calibration failed")
+
+
+def test_parts(cli, tmp_path):
+    arguments = ["run", "w:n=3", "--shots", 500, "--seed", 1, "--subsystem", "2,0", "--mutual", "0+1,2"]
+    report = parsed(cli(*arguments, "--json", "--save", tmp_path / "a.npz"))
+    samples = mm.load_samples(tmp_path / "a.npz")
+    assert (report["subsystem"], report["mutual"]) == ([2, 0], [[0, 1], [2]])
+    assert report["mutual_magic"] == mm.estimate.mutual_magic(samples, [0, 1], [2]).to_json()
+    assert report["magic_witness"] == mm.estimate.magic_witness(samples, subsystem=[2, 0]).to_json()
+    assert "Mixed stabilizer entropy M2" in cli("estimate", tmp_path / "a.npz", "--subsystem", "0-1").stdout
+
+
+def test_a_dry_run_counts_the_conjugate_run(cli):
+    assert "2 jobs, 2,000 shots" in cli("run", "w:n=3", "--conjugate", "--dry-run").stdout
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--subsystem 3", "--mutual 0,0-1", "--mutual 0,1,2", "--subsystem 0 --calibrate", "--conjugate --shots 2"],
+)
+def test_a_mistake_shows_before_any_shot_is_taken(cli, flags):
+    result = cli("run", "w:n=3", "--dry-run", *flags.split())
+    assert (result.exit_code, result.stdout, result.stderr.count("Error:")) == (2, "", 1)
