@@ -7,12 +7,14 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 
 import mpsmagic as mm
+from mpsmagic.cli import main
 from mpsmagic.samples import notes
 from tests import oracles
 from tests.samples import sdk_results as sdk
@@ -177,3 +179,26 @@ def test_a_bare_table_says_which_order_was_assumed():
 def test_cirqs_histogram_keeps_its_order_as_json():
     assert read({"10": 1, "1": 1}, format="cirq", num_qubits=2).to_counts() == {"0101": 1, "1000": 1}
     assert read({"1010": 1}, format="cirq", num_qubits=2).to_counts() == {"0101": 1}
+
+
+def test_results_for_given_qubits_say_which_order_was_assumed():
+    counts = Counter(written(WIRES))
+    with pytest.warns(mm.MpsMagicWarning, match="assumed to be rightmost"):
+        assert "rightmost" in mm.estimate.pauli_squared(read(counts), "ZIIII").note
+    assert mm.estimate.purity(read(counts)).value == 1
+    assert mm.estimate.pauli_squared(read(counts, format="braket"), "ZIIII").value == 1
+
+
+@pytest.mark.filterwarnings("ignore::mpsmagic.errors.MpsMagicWarning")
+def test_the_report_says_what_is_wrong_and_what_was_left_out(tmp_path):
+    rows = np.pad(WIRES, ((0, 0), (0, 6))).tolist()
+    shots = [{"registers": {"output_all": row}, "leakage_bits": [1] * (k < 4)} for k, row in enumerate(rows)]
+    (path := tmp_path / "padded.json").write_text(json.dumps({"shots": shots}))
+
+    def report(*options):
+        return json.loads(CliRunner().invoke(main, ["estimate", str(path), "--json", *options]).stdout)
+
+    assert "cannot be Bell shots" in (note := report()["notes"][0]) and "--wires 0-9" in note
+    mended = report("--wires", "0-9", "--register", "output_all", "--result", "0")
+    assert (mended["num_qubits"], mended["shots"], mended["purity"]["value"]) == (SIZE, sdk.SHOTS - 4, 1)
+    assert "leaked in 4" in mended["notes"][0]

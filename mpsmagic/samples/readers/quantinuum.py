@@ -80,7 +80,7 @@ def _of_registers(format: str, registers: Mapping[str, np.ndarray], counts: np.n
 
 
 def is_table_of_registers(document: Any) -> bool:
-    return isinstance(document, Mapping) and any(isinstance(each, list | np.ndarray) for each in document.values())
+    return isinstance(document, Mapping) and not {list, np.ndarray}.isdisjoint(map(type, document.values()))
 
 
 def has_several_registers(document: Mapping[Any, Any]) -> bool:

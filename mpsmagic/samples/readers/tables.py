@@ -31,8 +31,8 @@ def has_listed_bits(text: str) -> bool:
 
 
 def read_lines(text: str, hints: Hints) -> Outcomes:
-    joined, listed = _LISTED_BITS.subn(lambda match: re.sub("[, ]", "", match[1]), text)
-    if listed and hints.format in (None, "lists"):
+    if ("(" in text or "[" in text) and hints.format in (None, "lists"):
+        joined, listed = _LISTED_BITS.subn(lambda match: re.sub("[, ]", "", match[1]), text)
         outcomes = _read_lines(joined, replace(hints, format=None))
         # A title may hold such a list too.
         if listed >= len(outcomes.bits):
