@@ -55,7 +55,7 @@ class State:
     @classmethod
     def from_chain(cls, chain: Chain, **fields: Any) -> Self:
         tensors, schmidt = Core.of_one_dtype(chain.tensors, chain.schmidt).as_mps()
-        losses = {"discarded_weight": chain.discarded_weight, "infidelity": chain.infidelity}
+        losses: dict[str, Any] = {"discarded_weight": chain.discarded_weight, "infidelity": chain.infidelity}
         return cls(tensors, schmidt, **losses | fields)
 
     @property
