@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpsmagic import limits
+from mpsmagic.kernels.columns import column_norms
 from mpsmagic.kernels.compiling import Pointer, inner, kernel
 from mpsmagic.kernels.products import multiply
-from mpsmagic.kernels.rows import add_mirror_image, weighted_norm
+from mpsmagic.kernels.rows import add_mirror_image
 from mpsmagic.kernels.simd import aligned_zeros, at
 from mpsmagic.kernels.transfer import HERMITIAN, SYMMETRIC, Matrices, Transfer, advance, matrix_at, step_at
 from mpsmagic.simulation.state import State
@@ -25,7 +26,7 @@ class Walk(NamedTuple):
 
     transfer: Transfer
     sides: Matrices  # A[0], A[1], B[0] and B[1]
-    masks: Matrices  # after each site: min(1, λ_a/λ_b)² for each a and b, then a matrix of ones
+    masks: Matrices  # after each site: min(1, λ_a/λ_b)² in column a and row b
     outcomes: np.ndarray  # of each site: 4, or 1 where only the identity is allowed
 
     @classmethod
@@ -42,9 +43,9 @@ class Walk(NamedTuple):
         tensors, dtype = list(state.tensors), state.tensors[0].dtype
         transfer = Transfer.build(left_copy, tensors, mirror, dtype)
         sides = [np.concatenate(pair, axis=1).swapaxes(0, 1) for pair in zip(left_copy, tensors, strict=True)]
-        ratios = [np.minimum(1, values[:, None] / values) ** 2 for values in (*list(state.schmidt)[1:], np.ones(1))]
+        ratios = [np.minimum(1, values / values[:, None]) ** 2 for values in (*list(state.schmidt)[1:], np.ones(1))]
         in_both_parts = 1 + 1j if dtype.kind == "c" else 1
-        masks = [in_both_parts * np.stack([ratio, np.ones_like(ratio)]) for ratio in ratios]
+        masks = [in_both_parts * ratio[None] for ratio in ratios]
         return cls(transfer, Matrices.pack(sides, dtype), Matrices.pack(masks, dtype), np.where(inside, 4, 1))
 
     @property
@@ -65,7 +66,8 @@ class Environments:
         self._walk, self._site = walk, 0
         room, dtype = walk.transfer.room, walk.sides.values.dtype
         self._values, self._spare = (aligned_zeros(capacity * room, dtype) for _ in range(2))
-        self._scratch = aligned_zeros(4 * room, dtype)
+        self._scratch = aligned_zeros(5 * room, dtype)
+        self._rows = np.empty(4 * capacity * walk.transfer.bonds_a.max())
         self._values[0], self._signs = 1, np.ones(1, np.int64)
         self._make_room()
         _weigh_first(walk, self._values, self.weights[0], self.rows[0], self._scratch)
@@ -86,7 +88,7 @@ class Environments:
     def _make_room(self) -> None:
         count, bonds = len(self._signs), self._walk.transfer.bonds_a
         self.weights = np.zeros((count, 4))
-        self.rows = np.zeros((count, 4, bonds[min(self._site + 1, len(bonds) - 1)]))
+        self.rows = self._rows[: 4 * count * bonds[min(self._site + 1, len(bonds) - 1)]].reshape(count, 4, -1)
 
 
 @kernel
@@ -130,15 +132,21 @@ def _weigh(
             multiply(half, 1, stride, flipped, crossed, stride, (right, left, right), False)
     for k in range(right * stride):
         first[k], second[k] = first[k] + second[k], first[k] - second[k]
-    mask, ones = matrix_at(walk.masks, site, 0, right), matrix_at(walk.masks, site, 1, right)
+    mask, norms = matrix_at(walk.masks, site, 0, right), at(scratch, 4 * room)
+    for k in range(right * walk.outcomes[site], 4 * right):
+        rows[k] = 0
     for outcome in range(walk.outcomes[site]):
         child = half if outcome & 1 else second if outcome else first
         if outcome & 1:
             real_sign = sign * (2 - outcome)
             imaginary_sign = -real_sign if transfer.mirror == HERMITIAN else real_sign
             add_mirror_image(crossed, child, stride, (right, right), (1.0, real_sign, imaginary_sign))
-        weight = weighted_norm(child, ones, right * stride)
-        if weight >= NEGLIGIBLE_WEIGHT:
-            weights[outcome] = weight
-            for row in range(right):
-                rows[outcome * right + row] = weighted_norm(at(child, row * stride), at(mask, row * stride), stride)
+        # |L'| is symmetric, so its columns serve for its rows.
+        column_norms(child, mask, norms, right, stride)
+        weight = 0.0
+        for a in range(right):
+            weight += norms[a].real + norms[a].imag
+        counts = weight >= NEGLIGIBLE_WEIGHT
+        weights[outcome] = counts * weight
+        for a in range(right):
+            rows[outcome * right + a] = counts * (norms[stride + a].real + norms[stride + a].imag)

@@ -10,7 +10,7 @@ import pytest
 
 import mpsmagic as mm
 from mpsmagic import compute
-from mpsmagic.compute.particles import bounds, population, running
+from mpsmagic.compute.particles import bounds, directions, running
 from mpsmagic.compute.parts import Part
 from mpsmagic.errors import ConvergenceError
 from tests import oracles
@@ -44,7 +44,7 @@ def test_branches_of_equal_weight_that_take_turns():
 
 @pytest.mark.parametrize("alpha", [2, None])
 def test_a_result_above_the_fidelity_bound_is_an_error(alpha, monkeypatch):
-    monkeypatch.setattr(population, "_GUARD", 0)
+    monkeypatch.setattr(directions, "_LARGEST_GUARD", 0)
     with pytest.raises(ConvergenceError, match="rigorous bound"):
         Case(with_light_zero(product([T] * 100), 0.1), alpha, 0).particles(particles=256, seed=1)
 

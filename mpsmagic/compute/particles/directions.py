@@ -12,10 +12,12 @@ from mpsmagic.simulation.chain import svd
 from mpsmagic.simulation.state import State
 
 _COUPLED = 1e-3
+# Where every direction is coupled to the others, one that is lost is soon filled again, so a smaller share serves.
+_SMALLEST_GUARD, _LARGEST_GUARD = 0.15, 0.5
 
 
-def with_branches_apart(state: State, rng: np.random.Generator) -> State:
-    """The state with each bond in the Schmidt bases of its branches, one beside the other.
+def with_branches_apart(state: State, rng: np.random.Generator) -> tuple[State, float]:
+    """The state with each bond in the Schmidt bases of its branches, and the share that the guard needs.
 
     Schmidt's own basis mixes branches of equal weight, and those that have only begun to differ. Branches are
     told apart by what follows the bond: no random filter on the later sites couples one to another.
@@ -24,17 +26,20 @@ def with_branches_apart(state: State, rng: np.random.Generator) -> State:
     axes = paulis.MATRICES[1:] if dtype.kind == "c" else paulis.REAL_MATRICES[1:3]
     filters = np.eye(2) + np.tensordot(rng.uniform(-1, 1, (size, 2, 1, len(axes))), min(0.3, 3 / size**0.5) * axes, 1)
     tensors, schmidt, filtered, later = list(state.tensors), list(state.schmidt), np.ones((2, 1, 1, 1)), None
+    has_branches = False
     for site in reversed(range(size)):
         tensor, bond = tensors[site], len(tensors[site])
         filtered = (filters[site] @ tensor @ filtered).reshape(2, 1, bond, -1) @ tensor.reshape(bond, -1).conj().T
         filtered /= np.abs(filtered).max(axis=(2, 3), keepdims=True)
         tensor, later = tensor if later is None else tensor @ later, None
         if len(branches := _branches(*filtered[:, 0])) > 1:
+            has_branches = True
             splits = [svd(each.conj().T * schmidt[site]) for each in branches]
             later = np.hstack([each @ basis for each, (basis, _, _) in zip(branches, splits, strict=True)])
             tensor, schmidt[site] = np.tensordot(later.conj().T, tensor, 1), np.hstack([each for _, each, _ in splits])
         tensors[site] = tensor
-    return State(tuple(tensors), tuple(schmidt))
+    guard = _LARGEST_GUARD if has_branches else min(_LARGEST_GUARD, max(_SMALLEST_GUARD, 2 / state.bond))
+    return State(tuple(tensors), tuple(schmidt)), guard
 
 
 def _branches(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:

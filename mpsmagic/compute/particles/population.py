@@ -17,8 +17,7 @@ from mpsmagic.sampling.environments import Environments, Walk
 _FIRST, _SECOND = np.divmod(np.arange(16), 4)  # a child's two outcomes
 _X_BITS = np.arange(16, dtype=np.uint8) & 0b0101
 FAINT_WEIGHT = 1e-12  # an outcome this rare may be rounding noise
-_GUARD = 0.5  # the share of a population that the Schmidt directions may claim
-_RARE = 0.25  # and that which rare outcomes may claim for α ≤ 1, where they count
+_RARE = 0.25  # the share of a population that rare outcomes may claim for α ≤ 1, where they count
 _TEMPERING = 0.3
 _GROUPS_PER_OCTAVE = 4
 _LARGE_GROUP = 16
@@ -32,6 +31,7 @@ class Population:
     alpha: float | None
     size: int
     rng: np.random.Generator
+    guard: float  # the share of the population that the Schmidt directions may claim
     log_total: float = 0.0
     entropy: float = 0.0  # at α = 1, the mean of −log₂⟨σ⟩²
     effective_size: float = math.inf  # the smallest so far, once children had to be dropped
@@ -89,7 +89,7 @@ class Population:
         shares, guarded = shares[alive], guarded.ravel()[alive]
         # Near α = 1 a branch gains slowly, and any noise in the total is divided by α − 1.
         distance = 1 if self.alpha is None or self.alpha == 1 else min(1, 4 * abs(self.alpha - 1))
-        claims = distance * _GUARD / (guarded.sum() or 1) * guarded
+        claims = distance * self.guard / (guarded.sum() or 1) * guarded
         if self.alpha is not None and self.alpha <= 1:
             claims += distance * _RARE / (tempered := shares**_TEMPERING).sum() * tempered
         # The larger of the two, and not their sum, leaves the bulk of the population with equal weights.

@@ -54,13 +54,14 @@ class Particles:
     def __init__(self, part: Part, alpha: float | None, seed: int) -> None:
         self._part, self._alpha, self._seed = part, alpha, seed
         self.faint_bits = 0.0
-        self._walks = []
+        self._walks, self._guard = [], 0.0
         # Opposite walks meet a branch at different stages, so they do not share a blind spot.
         with single_threaded_blas():
             for end, each in enumerate((part, part.reversed())):
-                state = directions.with_branches_apart(each.state, seeds.generator(seed, "filter", end))
+                state, guard = directions.with_branches_apart(each.state, seeds.generator(seed, "filter", end))
                 bell = [Walk.bell(state)] * 2 if alpha is None else []
                 self._walks.append([Walk.pauli(state, each.inside), *bell])
+                self._guard = max(self._guard, guard)
 
     def fits(self, count: int) -> bool:
         """Whether a run would take minutes at most."""
@@ -70,9 +71,10 @@ class Particles:
     def run(self, count: int) -> Estimate:
         check_size(self._part, self._alpha, count)
         sites, number = len(self._part.inside), _populations(count)
+        streams = (seeds.generator(self._seed, count, k) for k in range(number))
         populations = [
-            Population(self._walks[k % 2], self._alpha, -(-count // number), seeds.generator(self._seed, count, k))
-            for k in range(number)
+            Population(self._walks[k % 2], self._alpha, -(-count // number), rng, self._guard)
+            for k, rng in enumerate(streams)
         ]
         stride = int(_STEP_WORK * number * sites / work(self._part, self._alpha, count))
         with single_threaded_blas(), Progress("Particles", number * sites) as progress:
