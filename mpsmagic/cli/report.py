@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from mpsmagic.console import terminal
-from mpsmagic.result import Estimate, Summary
+from mpsmagic.result import Summary
 
 TITLES = {
     "bell_magic": "Bell magic",
@@ -25,7 +25,6 @@ TITLES = {
     "parity_weighted": "Parity-weighted",
 }
 _SHOWN_SETTINGS = ("gate_noise", "noise_model", "twirls", "url")
-_EXTENSIVE = ("additive_bell_magic", "stabilizer_entropy_", "nullity")
 
 
 def title(name: str) -> str:
@@ -43,28 +42,6 @@ def print_plan(plan: Any, as_json: bool) -> None:
         print_json(asdict(plan))
     else:
         terminal.say(plan)
-
-
-def print_state_report(summary: Summary, num_qubits: int, metadata: dict[str, Any], as_json: bool) -> None:
-    densities = {n: value.scaled(1 / num_qubits) for n, value in summary.values.items() if n.startswith(_EXTENSIVE)}
-    if as_json:
-        per_site = {name: value.to_json() for name, value in densities.items()}
-        print_json(document(summary, num_qubits, None, metadata) | {"per_site": per_site})
-        return
-    terminal.say(heading(metadata))
-    terminal.say(", ".join([f"{num_qubits:,} qubits", *provenance(metadata)]) + "\n")
-    rows = (
-        [title(name), _saturating(name, value), densities.get(name, ""), value.method]
-        for name, value in summary.values.items()
-    )
-    terminal.print_table(["", "Value", "Per site", "Method"], rows)
-    print_notes(summary, metadata)
-
-
-def _saturating(name: str, value: Estimate) -> str:
-    """A value that has rounded to 1 is not 1."""
-    saturates = name in ("bell_magic", "linear_stabilizer_entropy")
-    return "1 (to rounding)" if saturates and value.value > 1 - 1e-10 else str(value)
 
 
 def document(summary: Summary, num_qubits: int, shots: int | None, metadata: dict[str, Any]) -> dict[str, Any]:

@@ -52,10 +52,10 @@ class Part(NamedTuple):
         mirrored = [tensor.T for tensor in self.state.tensors][::-1]
         return Part(State.from_chain(Chain.from_tensors(mirrored)), self.inside[::-1])
 
-    def compressed(self, weight: float) -> "Part":
-        """With Schmidt directions of this total weight dropped."""
+    def compressed(self, cutoff: float) -> "Part":
+        """With a weight of up to `cutoff` dropped at each bond."""
         with single_threaded_blas():
-            chain = Chain.from_tensors(list(self.state.tensors), cutoff=weight / len(self.inside))
+            chain = Chain.from_tensors(list(self.state.tensors), cutoff=cutoff)
         return Part(State.from_chain(chain), self.inside)
 
 

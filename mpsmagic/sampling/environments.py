@@ -81,6 +81,15 @@ class Environments:
         _advance_all(self._walk, self._site - 1, children, self._values, self._spare, measures, self._scratch)
         self._values, self._spare = self._spare, self._values
 
+    def overlaps(self, matrices: np.ndarray) -> np.ndarray:
+        """Σ_ab L_ab R_ab of each environment with each of a stack of matrices R."""
+        *stack, size, _ = matrices.shape
+        padded = np.zeros((*stack, size, self._walk.transfer.strides[self._site]), matrices.dtype)
+        padded[..., :size] = matrices
+        flat = padded.reshape(-1, size * padded.shape[-1])
+        values = self._values.reshape(-1, self._walk.transfer.room)[: len(self._signs), : flat.shape[1]]
+        return (values @ flat.T).reshape(-1, *stack)
+
     def phases(self) -> np.ndarray:
         """After the last site, each environment is one number of unit size."""
         return self._values[:: self._walk.transfer.room][: len(self._signs)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpsmagic.compute.particles import directions
+from mpsmagic.compute.particles import directions, lookahead
 from mpsmagic.kernels.resampling import resample
 from mpsmagic.sampling.environments import Environments, Walk
 
@@ -32,6 +32,7 @@ class Population:
     size: int
     rng: np.random.Generator
     guard: float  # the share of the population that the Schmidt directions may claim
+    probes: list[np.ndarray] | None  # for a subsystem
     log_total: float = 0.0
     entropy: float = 0.0  # at α = 1, the mean of −log₂⟨σ⟩²
     effective_size: float = math.inf  # the smallest so far, once children had to be dropped
@@ -40,8 +41,8 @@ class Population:
     def steps(self) -> Iterator[None]:
         environments, weights = [Environments(walk, self.size) for walk in self.walks], np.ones(1)
         parities, by_chance, surprises = np.zeros(1, np.uint8), np.zeros(1, bool), np.zeros(1)
-        is_whole = (self.walks[0].outcomes == 4).all()
-        for outcomes in self.walks[0].outcomes:
+        is_whole = self.probes is None
+        for site, outcomes in enumerate(self.walks[0].outcomes):
             squares = environments[0].weights
             children = weights[:, None] * self._growth([each.weights for each in environments])
             total = children.sum()
@@ -50,13 +51,20 @@ class Population:
                 return
             children /= total
             self.log_total += math.log(total / 2 if outcomes == 4 else total)
-            # Only particles that chance kept add noise. A heavy one that was kept for certain is no collapse.
-            if concentration := np.square(children[by_chance].sum(axis=1)).sum():
-                self.effective_size = min(self.effective_size, 1 / concentration, self.size)
             if self.alpha is not None and self.alpha < 1:
                 self.faint_share += children[squares < FAINT_WEIGHT].sum()
             child_parities = (parities[:, None] ^ _X_BITS[: children.shape[1]]).ravel()
-            kept, weights, by_chance = self._thinned(children.ravel(), weights, environments, child_parities)
+            prospects = np.ones(children.size)
+            if self.probes is not None and self.alpha is not None and outcomes == 4:
+                overlaps = environments[0].overlaps(self.probes[site])
+                prospects = lookahead.prospects(overlaps, squares, children.ravel(), self.alpha)
+            mean = children.ravel() @ prospects
+            shares = children.ravel() * prospects / mean
+            # Only particles that chance kept add noise. A heavy one that was kept for certain is no collapse.
+            if concentration := np.square(shares.reshape(children.shape)[by_chance].sum(axis=1)).sum():
+                self.effective_size = min(self.effective_size, 1 / concentration, self.size)
+            kept, weights, by_chance = self._thinned(shares, weights, environments, child_parities)
+            weights *= mean / prospects[kept]
             parents, child = np.divmod(kept, children.shape[1])
             if self.alpha == 1:
                 # In a whole state later sites leave the weights alone, so each site's entropy is summed exactly.
@@ -100,13 +108,15 @@ class Population:
         groups = ratios + 4096 * parities[alive].astype(np.int16)
         order = np.argsort(groups, kind="stable")
         kept, chances = resample(priorities[order], self.size, self.rng)
-        return alive[order[kept]], _evened(shares[order], groups[order], kept, chances), chances < 1
+        pooled = groups - ratios * (ratios > -3 * _GROUPS_PER_OCTAVE)  # all of a parity that are of ordinary weight
+        return alive[order[kept]], _evened(shares[order], pooled[order], kept, chances), chances < 1
 
 
 def _evened(shares: np.ndarray, groups: np.ndarray, kept: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """The weights of the kept children, with each large group's total made exact.
 
-    Such a group gains or loses only the one duel at its edge, but near a stabilizer state that is most of the error.
+    Duels between unlike children move that total a little, which would be most of the error. The bias that this
+    brings is of second order in one particle's weight.
     """
     starts = np.flatnonzero(np.append(True, groups[1:] != groups[:-1]))
     weights, by_chance = shares[kept] / chances, chances < 1

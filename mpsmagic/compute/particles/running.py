@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from mpsmagic import limits, seeds
-from mpsmagic.compute.particles import directions
+from mpsmagic.compute.particles import directions, lookahead
 from mpsmagic.compute.particles.population import Population
 from mpsmagic.compute.parts import Part
 from mpsmagic.console.progress import Progress
@@ -54,13 +54,14 @@ class Particles:
     def __init__(self, part: Part, alpha: float | None, seed: int) -> None:
         self._part, self._alpha, self._seed = part, alpha, seed
         self.faint_bits = 0.0
-        self._walks, self._guard = [], 0.0
+        self._walks, self._probes, self._guard = [], [], 0.0
         # Opposite walks meet a branch at different stages, so they do not share a blind spot.
         with single_threaded_blas():
             for end, each in enumerate((part, part.reversed())):
                 state, guard = directions.with_branches_apart(each.state, seeds.generator(seed, "filter", end))
                 bell = [Walk.bell(state)] * 2 if alpha is None else []
                 self._walks.append([Walk.pauli(state, each.inside), *bell])
+                self._probes.append(None if part.is_whole else lookahead.probes(state, each.inside))
                 self._guard = max(self._guard, guard)
 
     def fits(self, count: int) -> bool:
@@ -73,7 +74,7 @@ class Particles:
         sites, number = len(self._part.inside), _populations(count)
         streams = (seeds.generator(self._seed, count, k) for k in range(number))
         populations = [
-            Population(self._walks[k % 2], self._alpha, -(-count // number), rng, self._guard)
+            Population(self._walks[k % 2], self._alpha, -(-count // number), rng, self._guard, self._probes[k % 2])
             for k, rng in enumerate(streams)
         ]
         stride = int(_STEP_WORK * number * sites / work(self._part, self._alpha, count))

@@ -29,9 +29,10 @@ class _Term:
             self.ceiling = part.size if alpha == 1 else bounds.largest_magic(part, alpha, overlap)
             # A branch this light could not matter even if it had no magic at all.
             harmless = max(2**overlap, 0 if alpha is None else 2 ** (-part.size / (2 * alpha))) / 10
-            weight = min(harmless, (1e-4 * overlap) ** 2, _LARGEST_DROP, ((error or 1) / 10) ** 2)
-            if part.state.bond > _SMALL_BOND and weight > 0:
-                lighter = part.compressed(weight)
+            # All that is dropped must move the result by far less than its error.
+            total = min((1e-4 * overlap) ** 2, _LARGEST_DROP) if error is None else min((error / 5) ** 2, _LARGEST_DROP)
+            if part.state.bond > _SMALL_BOND and (cutoff := min(harmless, total / len(part.inside))) > 0:
+                lighter = part.compressed(cutoff)
                 if running.work(lighter, alpha, 1) < 0.7 * running.work(part, alpha, 1):
                     part, self.allowance = lighter, truncation.allowance(lighter.state.infidelity)
         self.offset = 0.0 if alpha is None or alpha == 1 else log2_purity(part) / (alpha - 1)
