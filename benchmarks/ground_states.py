@@ -25,9 +25,8 @@ def tenpy_seconds(size: int, couplings: dict[str, Any], energy: float) -> tuple[
     from tenpy import MPS, SpinModel, TwoSiteDMRGEngine
 
     class Engine(TwoSiteDMRGEngine):
-        def stopping_criterion(self, iteration_start_time: float) -> bool:
-            has_arrived = self.sweep_stats["E"] and self.sweep_stats["E"][-1] < energy + 1e-9
-            return has_arrived or super().stopping_criterion(iteration_start_time)
+        def is_converged(self) -> bool:
+            return super().is_converged() or self.sweep_stats["E"][-1] < energy + 1e-9
 
     started = time.perf_counter()
     model = SpinModel({"lattice": "Chain", "L": size, "bc_MPS": "finite"} | couplings)

@@ -14,7 +14,7 @@ from mpsmagic.sampling import pauli_strings
 REPEATS = 12
 
 
-def _critical(size: int, bond: int) -> tuple[mm.State, float]:
+def _critical(size: int, bond: int | None) -> tuple[mm.State, float]:
     started = time.perf_counter()
     return mm.states.ising(size, h=1, max_bond=bond), time.perf_counter() - started
 
@@ -25,7 +25,7 @@ def _plain_sampling(state: mm.State, count: int, seed: int) -> float:
 
 
 def particles() -> Iterator[Row]:
-    mm.states.ising(8, h=1)  # quimb compiles at its first use
+    mm.states.ising(14, h=1)  # quimb compiles at its first use
     state, dmrg = _critical(128, 16)
     exact = 128 * math.log2(257) - sum(math.log2(4 * k - 1) for k in range(1, 129))
     ours = partial(mm.compute.stabilizer_entropy, state, method="particles", particles=2048)
@@ -35,9 +35,9 @@ def particles() -> Iterator[Row]:
     error, plain_error = np.sqrt(np.mean((np.array(values) - exact) ** 2, axis=0))
     work = f"Critical Ising, N = 128, χ = 16: RMS error of M₂ in {budget:.1f} s"
     yield Row(work, f"{error:.3f}", f"plain Pauli sampling: {plain_error:.2f}", plain_error / error, "25")
-    for size, bond in ((128, 16), (32, 16), (320, 16), (1000, 16), (128, 64)):
+    for size, bond in ((128, 16), (32, 16), (320, 16), (1000, 16)):
         if (size, bond) != (128, 16):
-            state, dmrg = _critical(size, bond) if bond == 16 else _wide_ground_state(size, bond)
+            state, dmrg = _critical(size, bond)
         started = time.perf_counter()
         magic = mm.compute.additive_bell_magic(state, error=0.05, seed=1)
         taken, work = time.perf_counter() - started, f"B_a to ± 0.05, N = {size:,}, χ = {state.bond}"
@@ -50,11 +50,19 @@ def particles() -> Iterator[Row]:
         )
 
 
-def _wide_ground_state(size: int, bond: int) -> tuple[mm.State, float]:
-    """The default cutoff would stop the bond near 34."""
-    started, hamiltonian = time.perf_counter(), mm.states.ising_hamiltonian(size, h=1)
-    state = mm.states.ground_state(hamiltonian, initial=f"product:n={size},kind=zero", max_bond=bond, cutoff=1e-18)
-    return state, time.perf_counter() - started
+def subsystems() -> Iterator[Row]:
+    mm.states.ising(14, h=1)
+    state, dmrg = _critical(128, None)
+    mutual = partial(mm.compute.mutual_magic, state, range(32, 48), range(80, 96), error=0.01, seed=1)
+    taken = seconds(mutual, 2)
+    work = "Mutual magic of two blocks of 16 in the critical chain of 128, to ± 0.01"
+    yield Row(work, f"{mutual()} in {taken:.1f} s", f"its DMRG: {dmrg:.1f} s", dmrg / taken, "0.5")
+    circuit = mm.states.clifford_magic(1000, magic=10, depth=100, seed=1)
+    preparing, deep = seconds(partial(mm.prepare, circuit), 3), mm.prepare(circuit)
+    sets = (range(10), range(500), range(0, 1000, 2), np.random.default_rng(0).permutation(1000)[:700], range(999))
+    slowest = max(seconds(partial(mm.compute.mixed_stabilizer_entropy, deep, subsystem=each), 3) for each in sets)
+    work = "The slowest of five subsystems, N = 1,000, depth 100, 10 T states"
+    yield Row(work, f"{slowest:.2f} s", f"preparing it: {preparing:.2f} s", preparing / slowest, "1")
 
 
 def dense() -> Iterator[Row]:

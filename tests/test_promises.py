@@ -115,6 +115,15 @@ def test_job_records_version_1_are_still_recognised(tmp_path, monkeypatch):
         assert backend.sample("w:n=2", 6, seed=1).metadata["run"] == run.id
 
 
+def test_the_jobs_of_a_spin_chain_are_found_though_its_last_digits_differ(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "jobs-v1-chain", tmp_path, dirs_exist_ok=True)
+    (run,) = jobs.list_runs(job_dir=tmp_path)
+    monkeypatch.setattr("mpsmagic.backends.ionq.service.Service.device", lambda *_: {"qubits": 36})
+    backend = mm.get_backend("ionq:qpu.forte-1", url=run.backend["url"], token="none", job_dir=tmp_path)
+    with pytest.warns(mm.MpsMagicWarning, match="stored shots"):
+        assert backend.sample("ising:n=4,h=1", 6, seed=1).metadata["run"] == run.id
+
+
 def test_checkpoint_version_1_resumes(tmp_path):
     path = shutil.copy(FIXTURES / "solver-v1.json", tmp_path)
     solution = mm.protocols.maximize(mm.states.parameterized_ansatz(1, depth=1), steps=150, checkpoint=path)

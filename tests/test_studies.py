@@ -91,6 +91,19 @@ def test_many_body(quick):
     assert 8 * results.where(model="xxz", x=0.5).mean("additive_bell_magic").value == pytest.approx(5.523342)
 
 
+def test_mutual_magic(quick):
+    results, _ = quick("mutual_magic")
+    near, far = (results.where(h=h).mean("mutual_magic").value for h in (0.9, 3))
+    assert abs(near) > 0.05 > 50 * abs(far)
+
+
+def test_magic_spreading(quick):
+    results, _ = quick("magic_spreading")
+    early, late = (results.where(depth=depth) for depth in (0, 200))
+    assert [early.mean("width_0.1").value, late.mean("width_0.8").value] == pytest.approx([1, 1])
+    assert late.mean("width_0.3").value == 0
+
+
 def test_mitigation_bias(quick):
     results, _ = quick("mitigation_bias")
     assert abs(results.where(noise="global").mean("bias").value) < 0.04
