@@ -18,6 +18,7 @@ _FIRST, _SECOND = np.divmod(np.arange(16), 4)  # a child's two outcomes
 _X_BITS = np.arange(16, dtype=np.uint8) & 0b0101
 FAINT_WEIGHT = 1e-12  # an outcome this rare may be rounding noise
 _RARE = 0.25  # the share of a population that rare outcomes may claim for α ≤ 1, where they count
+_PARITY = 0.02  # and that which each parity of x may claim
 _TEMPERING = 0.3
 _GROUPS_PER_OCTAVE = 4
 _LARGE_GROUP = 16
@@ -98,6 +99,7 @@ class Population:
         # Near α = 1 a branch gains slowly, and any noise in the total is divided by α − 1.
         distance = 1 if self.alpha is None or self.alpha == 1 else min(1, 4 * abs(self.alpha - 1))
         claims = distance * self.guard / (guarded.sum() or 1) * guarded
+        claims += distance * _PARITY * shares / np.bincount(parities[alive], shares)[parities[alive]]
         if self.alpha is not None and self.alpha <= 1:
             claims += distance * _RARE / (tempered := shares**_TEMPERING).sum() * tempered
         # The larger of the two, and not their sum, leaves the bulk of the population with equal weights.

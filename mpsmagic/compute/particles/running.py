@@ -100,6 +100,7 @@ def combined(populations: list[Population], alpha: float | None) -> Estimate:
     if alpha == 1:
         entropies = [population.entropy for population in populations]
         value, stderr = np.mean(entropies), np.std(entropies, ddof=1) / math.sqrt(count)
+        to_bits = 1 / math.log(2)
     else:
         left_out = np.array([np.logaddexp.reduce(np.delete(logs, k)) for k in range(count)]) - math.log(count - 1)
         whole = np.logaddexp.reduce(logs) - math.log(count)
@@ -116,4 +117,7 @@ def combined(populations: list[Population], alpha: float | None) -> Estimate:
     # The spread of a few populations is itself uncertain. Student's t widens it until three errors are as rare a miss
     # as they should be.
     widening = stdtrit(count - 1, ndtr(3)) / 3
-    return replace(Estimate.normal(value, max(widening * stderr, _ROUNDING), "particles"), note=note)
+    # No spread shows a kind of path that every population has dropped. It may weigh about one particle of them all,
+    # and less near a stabilizer state.
+    unseen = min(abs(to_bits), 40 * abs(value)) / (count * size) if effective < math.inf else 0.0
+    return replace(Estimate.normal(value, math.hypot(widening * stderr, unseen, _ROUNDING), "particles"), note=note)
