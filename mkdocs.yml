@@ -16,9 +16,12 @@ plugins:
             docstring_options: { warn_missing_types: false }
 nav:
   - index.md
+  - circuits.md
   - estimates.md
+  - noise.md
   - hardware.md
   - many-body.md
+  - subsystems.md
   - protocols.md
   - studies.md
   - gallery.md

@@ -2,7 +2,7 @@
 
 import click
 
-from benchmarks import estimation, many_body, sampling, scaling, sweeping
+from benchmarks import estimation, ground_states, many_body, noise, reading, sampling, scaling, sweeping
 
 BENCHMARKS = {
     function.__name__: function
@@ -11,14 +11,24 @@ BENCHMARKS = {
         sampling.one_off,
         sampling.plain,
         sampling.large_bond,
+        sampling.deep,
         sampling.preparation,
+        noise.noisy_cliffords,
+        noise.noisy_t_gates,
+        noise.noisy_angles,
+        noise.shot_noise,
+        reading.programs,
         estimation.estimator,
+        estimation.parity_weighting,
         estimation.reading,
         estimation.start_up,
         scaling.growth,
         sweeping.overhead,
         sweeping.workers,
+        ground_states.ground_states,
+        ground_states.compute_command,
         many_body.particles,
+        many_body.subsystems,
         many_body.dense,  # last, because its peer changes JAX's precision
     )
 }

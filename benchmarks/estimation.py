@@ -31,6 +31,18 @@ def estimator() -> Iterator[Row]:
     yield Row("A million shots and their report", f"{peak_megabytes(code):.0f} MB", target="under 1 GB")
 
 
+def parity_weighting() -> Iterator[Row]:
+    for size, shots in ((6, 10_000), (50, 10_000), (50, 100_000)):
+        samples = mm.get_backend("mps", depolarizing=0.1).sample(f"clifford-magic:n={size},magic=3", shots, seed=1)
+        for name, function in (
+            ("B_a", partial(mm.estimate.additive_bell_magic, samples)),
+            ("M₃", partial(mm.estimate.stabilizer_entropy, samples, 3)),
+        ):
+            ours, papers = (seconds(partial(function, mitigate=each), 20) for each in ("parity", True))
+            work, peer = f"Parity-weighted {name}, N = {size}, {shots:,} shots", f"The paper's: {1e3 * papers:.1f} ms"
+            yield Row(work, f"{1e3 * ours:.1f} ms", peer, papers / ours, "0.67")
+
+
 def reading() -> Iterator[Row]:
     samples = mm.get_backend("mps").sample(SPEC, 10**6, seed=1)
     with tempfile.TemporaryDirectory() as folder:

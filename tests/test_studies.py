@@ -104,7 +104,18 @@ def test_magic_spreading(quick):
     assert late.mean("width_0.3").value == 0
 
 
+def test_error_vs_gate_noise(quick):
+    results, _ = quick("error_vs_gate_noise")
+    weak, strong, deep = (results.where(gate_noise=p, depth=d) for p, d in ((1e-4, 4), (1e-3, 4), (1e-3, 8)))
+    assert weak.mean("purity").value > strong.mean("purity").value > deep.mean("purity").value
+    assert strong.mean("raw_bias").value > 0.05 > 0.01 > strong.mean("parity_weighted_error").value
+
+
 def test_mitigation_bias(quick):
     results, _ = quick("mitigation_bias")
-    assert abs(results.where(noise="global").mean("bias").value) < 0.04
-    assert results.where(noise="readout").mean("bias").value < -0.08
+    assert abs(results.where(noise="global").mean("parity").value) < 0.06
+    papers, parity, calibrated = (
+        results.where(noise="damping").mean(method).value for method in ("papers", "parity", "calibrated")
+    )
+    assert papers < parity - 0.05 < 0
+    assert abs(calibrated) < 0.1

@@ -53,13 +53,15 @@ def error_study(
     settings |= {"one_qubit_ratio": ratio} if ratio else {}
     # A circuit's own noise is lost on preparing it, so such a circuit goes to the backend as it is.
     sampled, options = (state, {}) if ideal is resolved else (resolved, form)
-    errors = _Errors(sampled, compute.bell_magic(state, seed=0).value, method)
+    exact = compute.bell_magic(state, seed=0)
+    errors = _Errors(sampled, exact.value, method)
     is_spec = isinstance(source, str) and not os.path.isfile(source)  # noqa: PTH113  (Path raises on long names)
     # A file may be edited under its name, so the results belong to its content.
     if isinstance(resolved, QuantumCircuit):
         content = _circuit_fingerprint(resolved)
     else:
-        content = (is_spec and _stored_content(folder, settings, errors.exact)) or _shot_fingerprint(state)
+        content = _shot_fingerprint(state)
+        content = _spin_chain_content(content, folder, settings, exact) if is_spec else content
     return Study(
         name=NAME,
         grid={"shots": [100, 1000, 10_000], "depolarizing": [0]} | ({"gate_noise": strengths} if strengths else {}),
@@ -122,19 +124,23 @@ class _Errors:
         return {"exact": self.exact} | errors
 
 
-def _stored_content(folder: Path, settings: dict[str, Any], exact: float) -> str | None:
-    """A spin chain's spec cannot be edited, though its state's last digits vary with the solver and the machine."""
+def _spin_chain_content(own: str, folder: Path, settings: dict[str, Any], exact: Estimate) -> str:
+    """That of results stored for this spec, whose state's last digits vary with the solver and the machine."""
+    references = {}
     for stored in store.read_folder(folder).values():
-        earlier = dict(stored.context.get("settings", {}))
-        if (content := earlier.pop("content", None)) and earlier == settings:
-            references = Results.of(stored).values("exact")
-            if references.size and abs(references[0] - exact) > _NOTICEABLE:
-                warn(
-                    f"The results in {folder} were stored with an exact B of {references[0]:.6g}, which is {exact:.6g} "
-                    "here. If it is the state that differs, its stored shots are out of date: use a new folder."
-                )
-            return str(content)
-    return None
+        earlier, values = dict(stored.context.get("settings", {})), Results.of(stored).values("exact")
+        if (content := earlier.pop("content", None)) and earlier == settings and values.size:
+            references[str(content)] = float(values[0])
+    if own in references or not references:
+        return own
+    content, reference = min(references.items(), key=lambda item: abs(item[1] - exact.value))
+    if abs(reference - exact.value) <= _NOTICEABLE + 4 * exact.stderr:
+        return content
+    warn(
+        f"The results in {folder} are of a state with B = {reference:.6g}, but this one has {exact.value:.6g}. "
+        "They are kept, and the sweep starts afresh beside them."
+    )
+    return own
 
 
 def _shot_fingerprint(state: State) -> str:
