@@ -31,7 +31,8 @@ def whole(value: Any, name: str, *, minimum: int = 1) -> int:
 
 def real(value: Any, name: str, *, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number from `low` to `high`."""
-    number: Any = value
+    # NumPy's narrow floats would overflow in the comparison.
+    number: Any = value.item() if isinstance(value, Real) and hasattr(value, "item") else value
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(number) < 1e300:
         raise InputError(f"`{name}` must be a finite number; got {value!r}.")
     if not low <= number <= high:

@@ -86,13 +86,15 @@ def measure(point: Point, _backend: mm.Backend) -> dict[str, float | mm.Estimate
     columns = zip(METHODS, (summary.mitigated, summary.parity_weighted, calibration.values), strict=True)
     found, test = {method: values["additive_bell_magic"] for method, values in columns}, summary.model_test
     weighted, left = found["parity"], test.bias if test else 0.0
-    return (
-        {"exact": exact, "measured_purity": summary.values["purity"], "fits": float(calibration.fits)}
-        | {method: mm.Estimate.normal(float(each) - exact, each.stderr, method) for method, each in found.items()}
-        | {f"{method}_covers": float(each.covers(exact)) for method, each in found.items()}
-        | {"alarm": test and float(not test.consistent)}
-        | {"stated_bias_covers": float(weighted.low + min(left, 0) <= exact <= weighted.high + max(left, 0))}
-    )
+    return {
+        "exact": exact,
+        "measured_purity": summary.values["purity"],
+        "fits": float(calibration.fits),
+        "alarm": float(not test.consistent) if test else None,
+        "stated_bias_covers": float(weighted.low + min(left, 0) <= exact <= weighted.high + max(left, 0)),
+        **{method: mm.Estimate.normal(float(each) - exact, each.stderr, method) for method, each in found.items()},
+        **{f"{method}_covers": float(each.covers(exact)) for method, each in found.items()},
+    }
 
 
 def mean_of(values: np.ndarray) -> mm.Estimate | None:

@@ -7,9 +7,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from mpsmagic import seeds
+from mpsmagic.backends.protocol import Request
 from mpsmagic.backends.twirls import Twirl
 from mpsmagic.circuits.instructions import instruction_for
-from mpsmagic.circuits.operations import Action, Load, Operation, Unitary, flatten
+from mpsmagic.circuits.operations import Action, Load, Operation, Unitary, flatten_with_barriers
 from mpsmagic.errors import InputError
 from mpsmagic.simulation.reframing import check_same_width
 from mpsmagic.states import State
@@ -42,7 +43,7 @@ def bell_circuit(circuit: Any, other: Any = None) -> QuantumCircuit:
 
     Copy A is on wires 0..N−1 and copy B, which is `other` if that is given, on N..2N−1. Wire k is
     measured into bit k, so `BellSamples.from_counts` reads the counts as they are. Either copy may be
-    any source of `prepare`; one with no circuit is synthesised, up to 10 qubits.
+    any source of `prepare`; one with no circuit is synthesised, up to 10 qubits. Barriers between gates are kept.
     """
     first = resolve(circuit)
     second = first if other is None else resolve(other)
@@ -50,7 +51,10 @@ def bell_circuit(circuit: Any, other: Any = None) -> QuantumCircuit:
     check_same_width(size, second.num_qubits)
     doubled = QuantumCircuit(2 * size, 2 * size, name="bell")
     for offset, copy in ((0, first), (size, second)):
-        for action, qubits in _operations(copy):
+        operations, barriers = _operations(copy)
+        for position, (action, qubits) in enumerate(operations):
+            for held in barriers.get(position, ()):
+                doubled.barrier([offset + qubit for qubit in held])
             doubled.append(instruction_for(action), [offset + qubit for qubit in qubits])
     doubled.cx(range(size), range(size, 2 * size))
     doubled.h(range(size))
@@ -68,7 +72,14 @@ def source_fingerprint(source: QuantumCircuit | State) -> str:
             return (np.round([array.real, array.imag], 9) + 0.0).tolist()
         return action if isinstance(action, tuple) else repr(action)
 
-    return seeds.fingerprint(source.num_qubits, [(written(action), qubits) for action, qubits in _operations(source)])
+    operations, _ = _operations(source)
+    return seeds.fingerprint(source.num_qubits, [(written(action), qubits) for action, qubits in operations])
+
+
+def circuits_of(request: Request) -> list[QuantumCircuit]:
+    """Of the copies that have one."""
+    found = (each.circuit if isinstance(each, State) else each for each in (request.state, request.other))
+    return [circuit for circuit in found if circuit is not None]
 
 
 def gate_counts(circuits: Iterable[Compiled]) -> dict[str, int]:
@@ -77,13 +88,13 @@ def gate_counts(circuits: Iterable[Compiled]) -> dict[str, int]:
     return dict(zip(("one_qubit_gates", "two_qubit_gates"), np.max(counts, axis=0).tolist(), strict=True))
 
 
-def _operations(source: QuantumCircuit | State) -> list[Operation]:
+def _operations(source: QuantumCircuit | State) -> tuple[list[Operation], dict[int, list[tuple[int, ...]]]]:
     circuit = source.circuit if isinstance(source, State) else source
     if circuit is not None:
-        return flatten(circuit)
+        return flatten_with_barriers(circuit)
     if source.num_qubits > SYNTHESIS_QUBITS:
         raise InputError(
             f"This state of {source.num_qubits} qubits has no circuit, and synthesising one takes about "
             f"2^{source.num_qubits} CNOTs. That is done for up to {SYNTHESIS_QUBITS} qubits. Pass a circuit."
         )
-    return [(Load(source.to_vector()), tuple(reversed(range(source.num_qubits))))]
+    return [(Load(source.to_vector()), tuple(reversed(range(source.num_qubits))))], {}

@@ -8,11 +8,12 @@ from qiskit import QuantumCircuit
 
 from mpsmagic import seeds
 from mpsmagic.arguments import one_of
+from mpsmagic.backends.circuits import circuits_of
 from mpsmagic.backends.protocol import Plan, Request
 from mpsmagic.errors import InputError
 from mpsmagic.faults.models import Depolarizing, Model
 from mpsmagic.faults.own_noise import without_noise
-from mpsmagic.faults.qiskit_models import QiskitModel
+from mpsmagic.faults.qiskit_models import QiskitModel, warn_of_unused_errors
 from mpsmagic.faults.sampler import GateNoise
 from mpsmagic.samples import BellSamples
 from mpsmagic.sampling.bell import PRECISIONS, sampler_for
@@ -78,6 +79,9 @@ class MpsEngine:
         return Plan(backend=self._settings, width=width, jobs=len(requests), shots=sum(r.shots for r in requests))
 
     def _check(self, requests: Sequence[Request]) -> None:
+        if isinstance(self._model, QiskitModel):
+            circuits = {id(circuit): circuit for request in requests for circuit in circuits_of(request)}
+            warn_of_unused_errors(self._model.noisy_instructions, circuits.values())
         for request in requests if self._model.settings else ():
             for source in (request.state, request.other):
                 if source is not None:

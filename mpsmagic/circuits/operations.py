@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import stim
 from qiskit import QuantumCircuit
-from qiskit.circuit import ControlFlowOp, Instruction
+from qiskit.circuit import ControlFlowOp, Gate, Instruction
 from qiskit.circuit.library import HamiltonianGate, PauliEvolutionGate, StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
@@ -54,33 +54,39 @@ Operation = tuple[Action, tuple[int, ...]]
 
 def flatten(circuit: QuantumCircuit) -> list[Operation]:
     """The circuit's operations. Final measurements are dropped; anything else that is not unitary is refused."""
-    operations, noise = flatten_with_noise(circuit)
-    if noise:
+    return flatten_with_barriers(circuit)[0]
+
+
+def flatten_with_barriers(circuit: QuantumCircuit) -> tuple[list[Operation], dict[int, list[tuple[int, ...]]]]:
+    """The operations, and the qubits of the barriers before each position, which a compiler must respect."""
+    flattener = _Flattener(circuit)
+    if flattener.noise:
         raise InputError(
             "The circuit carries noise channels, so it has no single output state. Sample it on the mps backend "
             "(`mpsmagic run`), or remove them."
         )
-    return operations
+    return flattener.operations, flattener.barriers
 
 
 def flatten_with_noise(circuit: QuantumCircuit) -> tuple[list[Operation], list[Placed]]:
     """The operations, and the circuit's own noise among them."""
-    if circuit.num_qubits == 0:
-        raise InputError("The circuit has no qubits.")
-    flattener = _Flattener()
-    flattener.add_circuit(circuit, range(qubit_count(circuit.num_qubits)), depth=0)
+    flattener = _Flattener(circuit)
     return flattener.operations, flattener.noise
 
 
 class _Flattener:
-    def __init__(self) -> None:
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        if circuit.num_qubits == 0:
+            raise InputError("The circuit has no qubits.")
         self.operations: list[Operation] = []
         self.noise: list[Placed] = []
+        self.barriers: dict[int, list[tuple[int, ...]]] = {}
         self._used: set[int] = set()
         self._measured: set[int] = set()
         self._fixed_gates: dict[str, Standard] = {}
         self._one_angle_gates: dict[tuple[str, float | str], Standard] = {}
         self._visited = 0
+        self.add_circuit(circuit, range(qubit_count(circuit.num_qubits)), depth=0)
 
     def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int], depth: int) -> None:
         self._visited += max(len(circuit.data), 1)
@@ -134,7 +140,7 @@ class _Flattener:
             self._add_control_flow(operation, qubits, depth)
         elif isinstance(operation, PauliEvolutionGate):
             self._add_evolution(operation, qubits)
-        elif name in ("reset", "initialize") and not are_fresh:
+        elif _resets(operation) and not are_fresh:
             raise InputError(
                 f"The instruction '{name}' resets qubit {min(self._used.intersection(qubits))} in mid-circuit, "
                 "after a gate, so there is no single output state. Reset only at the start."
@@ -147,7 +153,9 @@ class _Flattener:
             self.add_circuit(definition, qubits, depth + 1)
         elif name == "measure":
             self._measured.update(qubits)
-        elif name != "reset" and name not in _IDLE and not _is_saving(operation):
+        elif name == "barrier":
+            self.barriers.setdefault(len(self.operations), []).append(qubits)
+        elif not _resets(operation) and name not in _IDLE and not _is_saving(operation):
             self._add(Unitary(_matrix(operation)), qubits, name)
 
     def _add_control_flow(self, operation: ControlFlowOp, qubits: tuple[int, ...], depth: int) -> None:
@@ -206,8 +214,13 @@ def _is_saving(operation: Any) -> bool:
     return operation.name.startswith("save_") and type(operation).__module__.startswith("qiskit_aer.")
 
 
+def _resets(operation: Any) -> bool:
+    """A user's own gate may have either name."""
+    return operation.name in ("reset", "initialize") and not isinstance(operation, Gate)
+
+
 def _holds_amplitudes(operation: Any) -> bool:
-    loads = operation.name == "initialize" or isinstance(operation, StatePreparation)
+    loads = _resets(operation) or isinstance(operation, StatePreparation)
     return loads and not operation.name.endswith("_dg") and len(operation.params) == 2**operation.num_qubits
 
 

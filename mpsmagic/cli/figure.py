@@ -24,7 +24,7 @@ def draw_report(path: str, columns: Mapping[str, Mapping[str, Estimate]], sample
     with saved_figure(path) as figure:
         figure.set_size_inches(9, 5)
         figure.suptitle(literal(heading))
-        left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+        left, right = figure.subfigures(1, 2, width_ratios=[3, 2], squeeze=False)[0]
         heights = [len(names) + 0.5 for names in kinds.values()]
         panels = left.subplots(len(kinds), height_ratios=heights, squeeze=False)[:, 0] if kinds else ()
         for axes, (kind, names) in zip(panels, kinds.items(), strict=True):

@@ -35,6 +35,10 @@ def fetch(run: str, save: str | None) -> None:
     if save is not None:
         samples.save(save)
     terminal.say(f"{samples.shots:,} shots are in {save or store.samples_path(store.load(samples.metadata['run']))}")
+    terminal.say(
+        "Report on them with `mpsmagic estimate`. Once a run is whole, its command without a seed takes new shots.",
+        err=True,
+    )
 
 
 @jobs.command()

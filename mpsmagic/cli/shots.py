@@ -116,8 +116,9 @@ def run(
     chosen, source = mm.get_backend(backend, **flags.given(options)), resolve(state)
     parts.chosen_parts(output.subsystem, output.mutual, source.num_qubits)
     requests = [mm.Request(source, shots, seed)]
+    if conjugate or calibrate:
+        whole(shots, "--shots, with --conjugate or --calibrate,", minimum=4)
     if conjugate:
-        whole(shots, "--shots, with --conjugate,", minimum=4)
         own_seed = None if seed is None else seeds.derive(seed, "conjugate")
         requests.append(mm.Request(source, shots, own_seed, mm.states.conjugate(source)))
         if output.save is not None:

@@ -59,7 +59,7 @@ def sweep(
         report.print_plan(outcome.plan, as_json)
         return
     axes = list(study.grid)
-    points = [
+    points: list[dict[str, Any]] = [
         dict(zip(axes, values, strict=True))
         | {"repeats": len(part.rows), "exact": part.mean("exact").value}
         | {name: having(part, name).mean(name) for name in _COLUMNS}

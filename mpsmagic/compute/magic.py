@@ -81,13 +81,16 @@ def saturated(additive: Estimate) -> Estimate:
 
 
 def checked_alpha(alpha: Any) -> float:
-    return real(alpha, "alpha", low=0, high=1000)
+    order = real(alpha, "alpha", low=0, high=1000)
+    return 1.0 if abs(order - 1) < 1e-8 else order  # nearer than that, rounding outweighs the difference
 
 
 def sum_over(state: State, terms: Sequence[Term], num_qubits: int) -> Sum:
     """With what is known of the state's making."""
     note = "The ground level is degenerate, and this is the value for one state of it."
-    return Sum(terms, num_qubits, state.infidelity, note if state.metadata.get("degenerate") is True else "")
+    note = note if state.metadata.get("degenerate") is True else ""
+    # What DMRG and evolution drop is the local tail of one state, and no branch of it.
+    return Sum(terms, num_qubits, state.infidelity, note, 0.0 if "energy" in state.metadata else state.discarded_weight)
 
 
 def whole_sum(source: Any) -> Sum:

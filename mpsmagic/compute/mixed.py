@@ -104,7 +104,7 @@ def opened(source: Any, ancillas: Qubits | None = None, **form: Any) -> DensityM
         mixed = Purification(state, list(range(state.num_qubits)))
     elif form:
         raise InputError(f"`{next(iter(form))}` does not apply to a density matrix. Leave it out.")
-    if ancillas is None:
+    if ancillas is None or (isinstance(ancillas, list | tuple | range) and not ancillas):
         return mixed
     traced = set(qubit_set(ancillas, mixed.num_qubits, "ancillas"))
     if not (kept := [qubit for qubit in range(mixed.num_qubits) if qubit not in traced]):

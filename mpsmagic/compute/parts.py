@@ -61,7 +61,7 @@ class Part(NamedTuple):
 
 def distinct_parts(state: State, signed_sets: Iterable[tuple[int, Iterable[int]]]) -> list[tuple[Part, int]]:
     """A signed sum over sets of the core's sites, as a sum over parts of its factors. Equal terms are gathered."""
-    core, counts, examples = core_of(state), Counter[tuple[object, tuple[bool, ...]]](), {}
+    core, counts, examples = core_of(state), Counter[tuple[tuple[int, ...] | bytes, tuple[bool, ...]]](), {}
     held = {vector.sites for vector in core.vectors}
     for sign, qubits in signed_sets:
         members = set(qubits)

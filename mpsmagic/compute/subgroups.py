@@ -88,7 +88,7 @@ def subgroup(state: State, qubits: Sequence[int]) -> Subgroup | None:
     basis = paulis.echelon(columns)
     generators = basis[~basis[:, : len(zero)].any(axis=1), len(zero) :].reshape(-1, 2, len(zero))
     bits = paulis.unpack(generators, size)
-    factors = {sites[0]: (sites, factor) for sites, factor in _active_parts(state, bits.any(axis=(0, 1)))}
+    factors = {sites[0]: (sites, factor) for sites, factor in _active_parts(state, np.asarray(bits.any(axis=(0, 1))))}
     groups = Groups()
     for sites in (*(sites for sites, _ in factors.values()), *(np.flatnonzero(row.any(0)).tolist() for row in bits)):
         groups.join(sites)

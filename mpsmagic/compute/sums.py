@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from mpsmagic import limits, seeds, truncation
 from mpsmagic.arguments import one_of, positive, whole
 from mpsmagic.compute import dense, reduced, replica
-from mpsmagic.compute.particles import running, sampled
+from mpsmagic.compute.particles import bounds, running, sampled
 from mpsmagic.compute.particles.population import FAINT_WEIGHT
 from mpsmagic.compute.parts import Part
 from mpsmagic.compute.reduced import Density
 from mpsmagic.compute.subgroups import Subgroup
-from mpsmagic.errors import InputError
+from mpsmagic.errors import InputError, warn
 from mpsmagic.result import Estimate
 
 METHODS = ("auto", "factors", "dense", "replica", "particles")
@@ -49,11 +49,12 @@ class Sum:
     num_qubits: int
     infidelity: float = 0.0
     note: str = ""
+    dropped: float = 0.0  # a discarded weight that may have been a branch of its own
 
     def magic(self, alpha: float | None, options: Options, present: Present = lambda bits: bits) -> Estimate:
         """`present` turns the estimate in bits into the quantity that `error` is meant for."""
         if alpha is None or alpha >= 1:
-            return present(self.with_caveats(self._evaluate(alpha, options, present)[0]))
+            return present(self._with_lost_branch(self.with_caveats(self._evaluate(alpha, options, present)[0]), alpha))
         # Below α = 1 the smallest expectation values count, and truncation or rounding may have made them.
         noise = self.infidelity if self.infidelity > truncation.NEGLIGIBLE else 0.0
         if not noise or alpha >= self._smallest_alpha(noise):
@@ -73,6 +74,20 @@ class Sum:
     def with_caveats(self, estimate: Estimate, slope: float = 1.0) -> Estimate:
         noted = replace(estimate, note=f"{estimate.note} {self.note}".strip())
         return truncation.allow_for(noted, self.infidelity, slope=slope)
+
+    def _with_lost_branch(self, estimate: Estimate, alpha: float | None) -> Estimate:
+        """A stabilizer branch of the discarded weight would cap the magic, however light it is."""
+        if alpha == 1 or self.dropped <= truncation.NEGLIGIBLE:
+            return estimate
+        cap = bounds.from_fidelity(alpha, math.log2(self.dropped))
+        if estimate.low <= cap:
+            return estimate
+        doubt = (
+            f"If what the truncation dropped is a branch with little magic, the true value is as low as {cap:.1f} "
+            "bits, which the error leaves out. Raise max_bond to check."
+        )
+        warn(doubt)
+        return replace(estimate, note=f"{doubt} {estimate.note}")
 
     def _smallest_alpha(self, noise: float) -> float:
         return math.log(_LARGEST_NOISE / math.sqrt(self.num_qubits)) / math.log(min(noise, 0.5))

@@ -46,7 +46,7 @@ def _mean(
         signs = kernels.run(kernel, samples.words.take(padded, axis=0))[: len(tuples)]
         np.add.at(sums, tuples.ravel(), np.repeat(signs.astype(float), order))
         np.add.at(uses, tuples.ravel(), 1.0)
-        nonzero += np.count_nonzero(signs)
+        nonzero += int(np.count_nonzero(signs))
     value, count = sums.sum() / uses.sum(), uses.sum() / order
     influence = (sums - value * uses) / count
     return Statistic.over_tuples(value, influence, order, count, method, mean_square=nonzero / count)

@@ -19,6 +19,7 @@ from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples
 
 METHODS = ("auto", "complete", "resample", "disjoint")
+_LEEWAY = 0.9  # for errors in the Bell measurement
 NEGLIGIBLE = 2.0**-48  # a term of this size is far below the error of any estimate
 
 
@@ -138,8 +139,21 @@ class Evidence:
         self.needs_shots(2 * alpha)
         if (alpha, weighted) not in self._even_moments:
             mean = two_runs.mean_sign(self.samples, self.conjugate, alpha - 1, weighted=weighted, seed=self.seed)
+            if not self._even_moments:
+                self._check_conjugate(mean if alpha == 2 else None)
             self._even_moments[alpha, weighted] = mean
         return self._even_moments[alpha, weighted]
+
+    def _check_conjugate(self, second: Statistic | None) -> None:
+        """A₃ ≤ A₂ ≤ √A₃ holds for every state, so the two runs must agree that far."""
+        assert self.conjugate is not None
+        second = second or two_runs.mean_sign(self.samples, self.conjugate, 1, weighted=True, seed=self.seed)
+        (low, high), (least, most) = (_widest(self.estimate(each)) for each in (second, self.parity(3)))
+        if high < _LEEWAY * least or _LEEWAY * low > math.sqrt(max(most, 0)):
+            warn(
+                "The two runs break M₃ ≤ M₂ ≤ 2M₃, so do not rely on the even entropies. The second run must be of "
+                "the same state with its conjugate, under the same noise."
+            )
 
     def survival(self, purity: float) -> float:
         """f = (1 − p)², the chance that global depolarising spares a shot."""
@@ -162,9 +176,10 @@ class Evidence:
                 "Unless it has none, pass the whole state's shots and `subsystem=`."
             )
         if not self.can_mitigate:
+            more = "shots" if self.runs[0].twirl is None else "shots and twirls,"
             raise MitigationError(
                 f"The purity, {self.estimate(self.purity)}, is too low to mitigate: with {self.samples.shots} shots "
-                "it cannot be told from that of the maximally mixed state. Take more shots or lower the noise."
+                f"it cannot be told from that of the maximally mixed state. Take more {more} or lower the noise."
             )
         method = f"{terms[0].method}, {label}"
         return formula(lambda p, *rest: function(self.survival(p), *rest), self.purity, *terms, method=method)
@@ -210,6 +225,11 @@ class Evidence:
         influence, pairs = 2 * (shot_means - value) / max(shots - 2, 1), math.comb(shots, 2)
         statistic = Statistic.over_tuples(value, influence, 2, pairs, "collisions", smallest, mean_square=equal)
         return replace(statistic, unseen=3 / pairs) if equal == 0 else statistic
+
+
+def _widest(estimate: Estimate) -> tuple[float, float]:
+    """Twice the 95% interval."""
+    return 2 * estimate.low - estimate.value, 2 * estimate.high - estimate.value
 
 
 def _checked_conjugate(conjugate: Any, samples: BellSamples) -> BellSamples:

@@ -14,7 +14,7 @@ from mpsmagic.estimate.mitigation import model_test
 from mpsmagic.estimate.mitigation.choice import PARITY, Mitigation
 from mpsmagic.estimate.mitigation.model_test import ModelTest
 from mpsmagic.estimate.statistic import one_minus
-from mpsmagic.estimate.uncertainty.caveats import allowed, infidelity
+from mpsmagic.estimate.uncertainty.caveats import UNEQUAL_COPIES, allowed, infidelity
 from mpsmagic.result import Estimate, Summary
 from mpsmagic.samples import BellSamples, notes, plausibility
 
@@ -48,7 +48,7 @@ def summary(
     if "other" in samples.metadata:
         if subsystem is not None or mutual is not None:
             raise InputError("These are shots of two different states, so their parts have no magic to report.")
-        collect.notes.append("These are shots of two different states, which give their overlap but no magic.")
+        collect.notes.append(UNEQUAL_COPIES)
         return ShotSummary(collect({"overlap": partial(evidence.estimate, evidence.purity)}), {}, collect.finished())
     if is_of_parts and method != "auto":
         raise InputError("`method` chooses the estimator of Bell magic, which a summary of parts does not hold.")
@@ -86,7 +86,7 @@ class _Collector:
 
 def _of_whole(evidence: Evidence, collect: _Collector) -> ShotSummary:
     def mitigable(mitigate: Mitigation) -> dict[str, Callable[[], Estimate]]:
-        quantities = {
+        quantities: dict[str, Callable[[], Estimate]] = {
             "bell_magic": lambda: one_minus(bell.commutation(evidence, mitigate)),
             "additive_bell_magic": lambda: bell.additive(bell.commutation(evidence, mitigate), evidence),
             "stabilizer_entropy_2": partial(stabilizer.entropy, evidence, 2, mitigate),
@@ -153,7 +153,8 @@ def _model_note(evidence: Evidence, test: ModelTest | None) -> str:
     return (
         f"These shots are not consistent with global depolarising noise: the two mitigations differ by "
         f"{test.difference} bits. Apart from its error, the parity-weighted additive Bell magic may still be up to "
-        f"{abs(test.bias):.2f} bits too {'low' if test.bias > 0 else 'high'}. Calibration estimates that bias."
+        f"{abs(test.bias):.2f} bits too {'low' if test.bias > 0 else 'high'}, as a rule of thumb. "
+        "Calibration estimates that bias."
     )
 
 

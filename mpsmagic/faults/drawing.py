@@ -37,7 +37,8 @@ class Faults(NamedTuple):
 
     @classmethod
     def build(cls, schedule: Schedule, labels: Rows, axes: Rows) -> "Faults":
-        channels, rotations_before = ([location[k] for location in schedule.locations] for k in (0, 3))
+        channels = [location.channel for location in schedule.locations]
+        rotations_before = [location.rotations_before for location in schedule.locations]
         first_errors, hazard_of, thresholds, rows = {}, {}, list[float](), list[list[int]]()
         for key, channel in {id(channel): channel for channel in channels}.items():
             *below, total = np.cumsum(list(channel.errors.values()))

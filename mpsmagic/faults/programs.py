@@ -16,7 +16,7 @@ from mpsmagic.simulation.pull_back import PullBack
 FIXED = -1
 
 # Each as quarter turns about Pauli axes, up to a phase.
-_QUARTER_TURNS = {
+_QUARTER_TURNS: dict[str, list[tuple[str, int, tuple[int, ...]]]] = {
     "S": [("Z", 1, (0,))],
     "H": [("Z", 2, (0,)), ("Y", 1, (0,))],
     "CX": [("Z", 1, (0,)), ("X", 1, (1,)), ("ZX", -1, (0, 1))],

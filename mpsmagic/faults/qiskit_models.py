@@ -1,11 +1,11 @@
 """A Qiskit `NoiseModel` as Pauli channels."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import transpile
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Chi
@@ -19,7 +19,7 @@ from mpsmagic.faults.models import narrowed
 from mpsmagic.text import quoted
 
 _ROUNDING = 1e-14  # in a process matrix
-_NEVER_RUN = frozenset({"id", "delay", "reset", "barrier"})  # `bell_circuit` has none of these
+_NEVER_RUN = frozenset({"id", "delay", "reset", "barrier"})  # `bell_circuit` has none of these as a gate
 
 Place = tuple[str, tuple[int, ...]]  # an instruction's name and its wires, or no wires for all
 
@@ -33,7 +33,7 @@ class QiskitModel:
                 f"On mps, `noise_model` must be a Qiskit NoiseModel, given from Python; got {quoted(model)}. "
                 "For depolarising noise use `gate_noise` (--gate-noise), and for IonQ's models ionq:simulator."
             )
-        self._basis = set(model.basis_gates)
+        self._basis, self.noisy_instructions = set(model.basis_gates), set(model.noise_instructions)
         self._channels = _twirled(_quantum_errors(model))
         self._readout = _readout_rates(model)
         self.is_uniform = not any(wires for _, wires in self._channels)
@@ -81,6 +81,17 @@ class QiskitModel:
                 f"The circuit cannot be written in the noise model's gates, {', '.join(basis)}. "
                 "Add to them with its add_basis_gates."
             ) from error
+
+
+def warn_of_unused_errors(noisy: Collection[str], circuits: Iterable[QuantumCircuit]) -> None:
+    """Where a model has errors for instructions or labels that do not reach the Bell circuit."""
+    absent = set(noisy) - (get_standard_gate_name_mapping().keys() - _NEVER_RUN) - {"unitary"}
+    written = (name for circuit in circuits for each in circuit.data for name in (each.name, each.label))
+    if absent and (unused := absent.intersection(written)):
+        warn(
+            f"The noise model's errors on {', '.join(sorted(unused))} are not applied: the Bell circuit holds only "
+            "standard gates, without labels, idles or resets. Attach them to such a gate, like rz(0) for an idle."
+        )
 
 
 def _name(gate: Action) -> str:

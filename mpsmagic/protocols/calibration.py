@@ -15,6 +15,7 @@ from mpsmagic.estimate import bell, two_runs
 from mpsmagic.estimate.entropies import stabilizer
 from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.mitigation.choice import PARITY, Mitigation
+from mpsmagic.estimate.mitigation.model_test import run_test
 from mpsmagic.estimate.uncertainty.caveats import allowed, infidelity
 from mpsmagic.faults.own_noise import without_noise
 from mpsmagic.result import Z95, Estimate, Summary
@@ -22,9 +23,11 @@ from mpsmagic.samples import BellSamples
 from mpsmagic.states import State, prepare
 from mpsmagic.states.preparation import resolve
 
-# The allowance for the shape of the noise, as a standard error, is set from studies/mitigation_bias.py. One share is
-# of the bias. The other is of how much more the two mitigations differ on the shots than in the simulation.
-SHARE_OF_BIAS, SHARE_OF_MISMATCH = 0.25, 0.5
+# The allowance for the shape of the noise, as a standard error; studies/mitigation_bias.py checks it. The shares are of
+# the simulated bias, of how far the gap between the two mitigations is from the simulated one, and of −ln f times the
+# magic, for the bias that leaves no gap.
+SHARE_OF_BIAS, SHARE_OF_MISMATCH, SHARE_OF_MAGIC = 0.25, 0.7, 0.025
+_LARGEST_GAP_RATIO, _LEAST_GAP = 1.5, 0.01
 _PILOT_SHOTS, _PILOTS = 10_000, 8
 _SHOTS_PER_SHOT, _FEWEST_SHOTS, _MOST_SHOTS = 4, 40_000, 400_000
 _MISFIT_ERRORS, _LEAST_LIKENESS = 3.5, 0.6
@@ -60,7 +63,7 @@ def calibrate(samples: BellSamples, circuit: Any, *, seed: int | None = None) ->
     }
     ideal = get_backend("mps").sample(state, 2 * _PILOT_SHOTS, seed=seeds.derive(seed, "ideal"))
     misfits = [] if _is_alike(measured, simulated, ideal) else ["their Pauli spectrum is not the circuit's"]
-    biases, notes = {}, []
+    biases, notes, ratio = {}, [], _gap_ratio(measured, simulated, scale)
     for name, title in (("additive_bell_magic", "additive Bell magic"), ("stabilizer_entropy_3", "M₃")):
         if not all(each[name].resolved for each in (found, model, papers, model_papers)):
             notes.append(f"The {title} is not calibrated: the shots or their simulation give only a bound on it.")
@@ -68,11 +71,12 @@ def calibrate(samples: BellSamples, circuit: Any, *, seed: int | None = None) ->
         truth = exact[name]()
         bias = scale * (model[name].value - truth.value)
         mismatch = found[name].value - papers[name].value - scale * (model[name].value - model_papers[name].value)
-        own_error = scale * math.hypot(model[name].stderr, truth.stderr)
-        biases[name] = bias, math.hypot(own_error, SHARE_OF_BIAS * bias, SHARE_OF_MISMATCH * mismatch)
+        own_error = ratio * scale * math.hypot(model[name].stderr, truth.stderr)
+        unseen = SHARE_OF_MAGIC * found[name].value * _loss(measured)
+        biases[name] = ratio * bias, math.hypot(own_error, SHARE_OF_BIAS * bias, SHARE_OF_MISMATCH * mismatch, unseen)
         value = _shifted(found[name], *biases[name])
         if abs(value.value - truth.value) > _MISFIT_ERRORS * math.hypot(value.stderr, truth.stderr) + 1e-6:
-            misfits.append(f"their {title} is {value}, and the circuit's is {truth.value:.3g}")
+            misfits.append(f"their {title} is about {value.value:.2f}, and the circuit's is {truth.value:.2f}")
     if not biases:
         raise UnresolvedError("Nothing can be calibrated: the shots or their simulation give only bounds. Take more.")
 
@@ -118,6 +122,19 @@ def _magic(evidence: Evidence, mitigate: Mitigation) -> dict[str, Estimate]:
 def _loss(evidence: Evidence) -> float:
     """−ln f, which grows about in proportion to the gate noise."""
     return -math.log(max(evidence.survival(evidence.purity.value), 1e-3))
+
+
+def _gap_ratio(measured: Evidence, simulated: Evidence, scale: float) -> float:
+    """How much of the simulated gap between the two mitigations the shots show, and so how much of its bias.
+
+    It is 0 under global depolarising, which leaves no bias, and it falls back to 1 where the gap is too small to tell.
+    """
+    ours, model = run_test(measured), run_test(simulated)
+    if ours is None or model is None:
+        return 1.0
+    gap, expected = ours.difference.value, scale * model.difference.value
+    variance = ours.difference.stderr**2 + model.difference.stderr**2 + _LEAST_GAP**2
+    return float(np.clip(1 + (gap - expected) * expected / (expected**2 + variance), 0, _LARGEST_GAP_RATIO))
 
 
 def _matched_simulation(measured: Evidence, state: State, seed: int) -> tuple[float, Evidence]:
@@ -173,5 +190,5 @@ def _method_note(rate: float) -> str:
 def _misfit_note(reason: str) -> str:
     return (
         f"The shots do not fit the circuit: {reason}. Do not rely on the calibration. "
-        "Check the circuit and the order of its qubits, and twirl against coherent errors."
+        "Check the circuit and the order of its qubits, and twirl against coherent errors and lopsided readout."
     )

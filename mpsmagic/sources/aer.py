@@ -1,5 +1,6 @@
 """The states that Qiskit Aer's `save_*` instructions put in a result."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from qiskit.quantum_info import Clifford, DensityMatrix, StabilizerState, Statev
 from mpsmagic.errors import InputError
 from mpsmagic.simulation.state import State
 from mpsmagic.sources.arrays import from_tensors
+
+_DEFAULT_THRESHOLD, _NO_CAP = 1e-16, 2**63
 
 
 def is_saved_mps(source: Any) -> bool:
@@ -32,14 +35,18 @@ def from_saved_mps(source: Any) -> State:
 
 def saved_state(result: Any) -> Any:
     """The one state in a `Result`, or in the dictionary that its `data()` gives."""
-    experiments = [result] if isinstance(result, Mapping) else map(result.data, range(len(result.results)))
+    if isinstance(result, Mapping):
+        experiments = [(result, dict[str, Any]())]
+    else:
+        experiments = [(result.data(k), getattr(each, "metadata", {})) for k, each in enumerate(result.results)]
     found = [
-        (label, value)
-        for data in experiments
+        (label, value, settings)
+        for data, settings in experiments
         for label, value in data.items()
         if isinstance(value, Statevector | StabilizerState | Clifford | DensityMatrix) or is_saved_mps(value)
     ]
     if len(found) == 1:
+        _check_untruncated(*found[0])
         return found[0][1]
     if found:
         raise InputError(f"This holds {len(found)} saved states. Pass one, as in result.data(0)[{found[0][0]!r}].")
@@ -47,3 +54,18 @@ def saved_state(result: Any) -> Any:
         f"This {type(result).__name__} holds no saved state. Pass a circuit, an MPS, a vector, a path or a spec. "
         "Counts go to mm.load_samples."
     )
+
+
+def _check_untruncated(label: str, state: Any, settings: Mapping[str, Any]) -> None:
+    """Aer renormalises after truncating, and records only what it was allowed to drop."""
+    cap = settings.get("matrix_product_state_max_bond_dimension", math.inf)
+    if is_saved_mps(state):
+        size, has_reached_cap = len(state[0]), any(len(values) >= cap for values in state[1])
+    else:
+        size, has_reached_cap = state.num_qubits, True
+    is_coarse = settings.get("matrix_product_state_truncation_threshold", 0) > _DEFAULT_THRESHOLD
+    if is_coarse or (has_reached_cap and cap < min(2 ** (size // 2), _NO_CAP)):
+        raise InputError(
+            "Aer may have truncated this state, and what it lost is unknown. Pass the circuit, with max_bond if need "
+            f"be, or pass result.data(0)[{label!r}] to take that as the exact state."
+        )

@@ -20,6 +20,7 @@ _ROUNDING = 1e-12  # of a squared norm in double precision
 def from_quimb(source: Any) -> State | QuantumCircuit:
     qtn = quimb_tensor()
     if isinstance(source, qtn.MatrixProductState):
+        _check_site_indices(source)
         return from_tensors(quimb_arrays(source), "quimb MPS")
     if isinstance(source, qtn.CircuitMPS):
         return _from_mps_circuit(source)
@@ -27,7 +28,19 @@ def from_quimb(source: Any) -> State | QuantumCircuit:
         return _from_general_circuit(source)
     if isinstance(source, qtn.MatrixProductOperator):
         raise InputError("quimb's MatrixProductOperator is an operator. Pass a MatrixProductState or a circuit.")
-    raise InputError(f"quimb's {type(source).__name__} is neither a MatrixProductState nor a circuit on a chain.")
+    raise InputError(
+        f"quimb's {type(source).__name__} is neither a MatrixProductState nor a circuit on a chain. "
+        "Pass the circuit that made it, or its to_dense()."
+    )
+
+
+def _check_site_indices(mps: Any) -> None:
+    for site, index in enumerate(mps.site_inds):
+        if index in mps.ind_map and not mps.ind_map[index] & mps.tag_map.get(mps.site_tag(site), mps.ind_map[index]):
+            raise InputError(
+                f"The index {index!r} is not on site {site} of the MPS, so the order of its qubits is ambiguous. "
+                "Reindex it, or move its sites with swap_site_to."
+            )
 
 
 def _from_mps_circuit(circuit: Any) -> State:
@@ -122,7 +135,8 @@ def tenpy_arrays(mps: Any) -> list[np.ndarray]:
     Qubit |0⟩ is each site's state "up", or "empty" for particles, wherever its charges sort it.
     """
     if getattr(mps, "bc", None) != "finite" or not hasattr(mps, "get_theta"):
-        raise InputError(f"Only a TeNPy MPS with bc='finite' can be read; got this {type(mps).__name__}.")
+        found = f"{type(mps).__name__} with bc={mps.bc!r}" if hasattr(mps, "bc") else type(mps).__name__
+        raise InputError(f"Only a TeNPy MPS with bc='finite' can be read; got this {found}.")
     arrays = []
     for k, site in enumerate(mps.sites):
         tensor = mps.get_B(k, form=None if mps.form[k] is None else "B")

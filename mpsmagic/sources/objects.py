@@ -34,7 +34,7 @@ def from_object(source: Any) -> QuantumCircuit | State:
 
 
 def _converted(source: Any) -> QuantumCircuit | State:
-    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    libraries = {str(kind.__module__).partition(".")[0] for kind in type(source).__mro__}
     if isinstance(source, Result | Mapping):
         return _converted(aer.saved_state(source))
     if aer.is_saved_mps(source):

@@ -58,7 +58,9 @@ def evolve(
 def checked_times(times: Any) -> list[float]:
     if not np.iterable(times) or isinstance(times, str):
         raise InputError(f"`times` must be a list of numbers; got {quoted(times)}. For one time, use states.quench.")
-    checked = [real(time, "time", low=0) for time in times]
+    checked = [real(time, "time") for time in times]
+    if min(checked, default=0) < 0:
+        raise InputError(f"A time must not be negative; got {min(checked):g}. To go backwards, evolve under −H.")
     if not checked or checked != sorted(checked):
         raise InputError(f"`times` must hold at least one time, in ascending order; got {quoted(checked)}.")
     return checked

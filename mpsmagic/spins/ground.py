@@ -12,7 +12,7 @@ from mpsmagic import seeds
 from mpsmagic.errors import ConvergenceError, InputError
 from mpsmagic.simulation.chain import Chain, split_sites
 from mpsmagic.simulation.state import State, with_core
-from mpsmagic.spins import dmrg, moments, parities, starts, vectors
+from mpsmagic.spins import dmrg, moments, parities, starts, tunnelling, vectors
 from mpsmagic.spins.dmrg import Found, Goal
 from mpsmagic.spins.moments import Tensors
 from mpsmagic.threads import single_threaded_blas
@@ -22,6 +22,7 @@ UNCUT_QUBITS = 12  # their bonds are small anyway, and M_α at α < 1 needs ever
 _EXACT_QUBITS = 16
 _EXACT_QUBITS_AT_LONG_RANGE = 20
 _SHORT_RANGE_BOND = 9
+_LANCZOS_RUNS = 4
 
 
 def ground_state(operator: Tensors, symmetries: Sequence[str], start: State | None, goal: Goal, method: str) -> State:
@@ -37,10 +38,13 @@ def ground_state(operator: Tensors, symmetries: Sequence[str], start: State | No
     record: dict[str, Any] = {"name": "ground state"}
     with single_threaded_blas():
         if start is not None:
-            return finished(solve(operator, start), operator, goal, record)
-        found, is_degenerate = _from_random_vectors(operator) if is_exact else starts.lowest(operator, goal)
+            return finished(_with_tolerance(solve(operator, start), goal), operator, goal, record)
+        found, is_degenerate, rivals = _from_random_vectors(operator) if is_exact else starts.lowest(operator, goal)
         found, is_degenerate = _with_parities(found, is_degenerate, operator, symmetries, solve)
-        return finished(found, operator, goal, record | {"degenerate": is_degenerate})
+        if not is_exact and not is_degenerate:
+            # A rival may be a mixture of parities, which are by now told apart.
+            found, is_degenerate = tunnelling.mixed(found, [] if symmetries else rivals, operator, goal.cutoff / 100)
+        return finished(_with_tolerance(found, goal), operator, goal, record | {"degenerate": is_degenerate})
 
 
 def in_sector(operator: Tensors, start: State, goal: Goal) -> Found:
@@ -58,6 +62,13 @@ def finished(found: Found, operator: Tensors, goal: Goal, record: dict[str, Any]
     course = {"method": "dmrg" if found.sweeps else "exact", "sweeps": found.sweeps, "energy_change": found.change}
     energy, variance = moments.expectation(cut.tensors, operator), moments.variance(cut.tensors, operator)
     return replace(cut, metadata=record | course | {"energy": energy, "energy_variance": variance})
+
+
+def _with_tolerance(found: Found, goal: Goal) -> Found:
+    """An energy that has settled to the tolerance leaves the state about that far off, if the gap is of one scale."""
+    state = found.state
+    infidelity = max(state.infidelity, min(1.0, goal.tolerance * state.num_qubits))
+    return found._replace(state=replace(state, infidelity=infidelity)) if found.sweeps else found
 
 
 def _from_start(operator: Tensors, start: State, goal: Goal, is_exact: bool) -> Found:
@@ -86,20 +97,25 @@ def _with_parities(
     return found, is_degenerate or has_tied
 
 
-def _from_random_vectors(operator: Tensors) -> tuple[Found, bool]:
+def _from_random_vectors(operator: Tensors) -> tuple[Found, bool, list[Found]]:
     """Two of them end on different states only if the level is degenerate."""
     vectors.check_size(operator)
     rng = seeds.generator(0, "lanczos")
     first, second = (_diagonalised(operator, rng.normal(size=2 ** len(operator))) for _ in range(2))
-    return first, abs(moments.overlap(first.state.tensors, second.state.tensors)) < 1 - 1e-9
+    return first, abs(moments.overlap(first.state.tensors, second.state.tensors)) < 1 - 1e-9, []
 
 
 def _diagonalised(operator: Tensors, start: np.ndarray) -> Found:
     hamiltonian = vectors.as_linear_operator(operator)
-    vector = vectors.lowest(hamiltonian, start)
-    image = hamiltonian @ vector
-    energy = float((vector.conj() @ image).real)
-    rounding = 1e-14 * (abs(energy) + len(operator) * moments.local_scale(operator))
-    if not np.linalg.norm(image - energy * vector) <= 1e4 * rounding:
+    vector, scale = start, len(operator) * moments.local_scale(operator)
+    # ARPACK can lose digits where a level is degenerate, and regains them from its own result.
+    for _ in range(_LANCZOS_RUNS):
+        vector = vectors.lowest(hamiltonian, vector)
+        image = hamiltonian @ vector
+        energy = float((vector.conj() @ image).real)
+        rounding = 1e-14 * (abs(energy) + scale)
+        if np.linalg.norm(image - energy * vector) <= 1e4 * rounding:
+            break
+    else:
         raise ConvergenceError('Lanczos ended on a vector that is no eigenstate. Try method="dmrg".')
     return Found(State.from_chain(Chain.from_tensors(split_sites(vector, 2))), energy, rounding, 0, 0.0)

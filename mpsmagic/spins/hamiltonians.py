@@ -41,7 +41,8 @@ def pauli_terms(hamiltonian: Any) -> list[PauliTerm]:
     """The terms of a Hermitian `SparsePauliOp` on two qubits or more."""
     if not isinstance(hamiltonian, SparsePauliOp):
         raise InputError(f"The Hamiltonian must be a SparsePauliOp; got a {type(hamiltonian).__name__}.")
-    whole(hamiltonian.num_qubits, "num_qubits", minimum=2)
+    if hamiltonian.num_qubits < 2:
+        raise InputError("The Hamiltonian must act on at least 2 qubits. Add a qubit in a field of its own.")
     if hamiltonian.coeffs.dtype == object or not np.isfinite(hamiltonian.coeffs).all():
         raise InputError("The Hamiltonian's coefficients must be finite numbers. Bind its parameters.")
     merged = hamiltonian.simplify(atol=0, rtol=0)

@@ -8,16 +8,19 @@ import numpy as np
 Tensors = Sequence[np.ndarray]
 
 
-def expectation(tensors: Tensors, *operators: Tensors) -> float:
-    """⟨ψ|… O₂ O₁|ψ⟩ of a normalised MPS."""
-    count = len(operators)
-    environment = np.ones((1,) * (count + 2))  # bra, each operator, ket
-    for tensor, *locals_ in zip(tensors, *operators, strict=True):
-        grown = np.tensordot(environment, tensor, 1).swapaxes(-1, -2)
+def element(bra: Tensors, ket: Tensors, *operators: Tensors) -> complex:
+    """⟨bra|… O₂ O₁|ket⟩."""
+    environment = np.ones((1,) * (len(operators) + 2))  # bra, each operator, ket
+    for upper, lower, *locals_ in zip(bra, ket, *operators, strict=True):
+        grown = np.tensordot(environment, lower, 1).swapaxes(-1, -2)
         for local in locals_:
             grown = np.tensordot(grown, local, ((1, -1), (0, 2))).swapaxes(-1, -2)
-        environment = np.moveaxis(np.tensordot(tensor.conj(), grown, ((0, 1), (0, -1))), 1, -1)
-    return float(environment.real.item())
+        environment = np.moveaxis(np.tensordot(upper.conj(), grown, ((0, 1), (0, -1))), 1, -1)
+    return complex(environment.item())
+
+
+def expectation(tensors: Tensors, *operators: Tensors) -> float:
+    return element(tensors, tensors, *operators).real
 
 
 def variance(tensors: Tensors, operator: Tensors) -> float:

@@ -25,8 +25,8 @@ _FIELDS = (1.0, 0.4, 0.15, 0.05)  # in units of the energy scale
 _SAME_STATE = 0.9  # an overlap
 
 
-def lowest(operator: Tensors, goal: Goal) -> tuple[Found, bool]:
-    """The lowest state, once two starts have led to its energy, and whether another state shares that energy."""
+def lowest(operator: Tensors, goal: Goal) -> tuple[Found, bool, list[Found]]:
+    """The lowest state, once two starts have led to its energy; whether another shares that; and the other states."""
     rough_goal = replace(_ROUGH, max_bond=min(goal.max_bond or 16, 16))
     finished: list[Found] = []  # one for each start that could lead to the lowest energy
     largest_gain = 0.0  # from a rough run to its finished state
@@ -44,8 +44,9 @@ def lowest(operator: Tensors, goal: Goal) -> tuple[Found, bool]:
         best = min(finished, key=lambda found: found.energy)
         level = [found for found in finished if found.energy <= best.energy + best.uncertainty]
         if start + 1 >= _FEWEST_STARTS and len(level) >= 2 + (len(level) <= start):
-            return best.checked(), any(_overlap(found, best) < _SAME_STATE for found in level)
-    best.checked()
+            rivals = [found for found in finished if _overlap(found, best) < _SAME_STATE]
+            return best.checked(), any(found.energy <= best.energy + best.uncertainty for found in rivals), rivals
+    best = min(finished, key=lambda found: found.energy).checked()
     raise ConvergenceError(
         f"DMRG reached its lowest energy, {best.energy:.10g}, from too few of {_MOST_STARTS} starts, so a lower one "
         'may exist. Pass an `initial` state in the right sector, or use method="exact" on a smaller system.'

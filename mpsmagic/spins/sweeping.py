@@ -100,7 +100,7 @@ def _update(
     """The lowest state of a pair of sites, as an isometry on the first and the rest on the second."""
     (left, right), rows, columns = ends, 2 * len(pair), 2 * pair.shape[3]
     near, far = left.reshape(-1, len(pair)), right.reshape(len(right), -1).T.copy()
-    both = np.tensordot(*locals_, 1).transpose(1, 3, 5, 0, 2, 4).reshape(-1, 4 * len(locals_[0]))
+    both = np.tensordot(locals_[0], locals_[1], 1).transpose(1, 3, 5, 0, 2, 4).reshape(-1, 4 * len(locals_[0]))
 
     def apply(vector: np.ndarray) -> np.ndarray:
         with_left = (near @ vector.reshape(len(pair), -1)).reshape(len(pair), -1, len(right))

@@ -75,7 +75,7 @@ def _blocks(terms: Sequence[PauliTerm]) -> list[_Block]:
         {tuple(sorted(sites)) for _, sites, _ in terms if 1 < len(sites) <= _MATRIX_SITES},
         key=lambda sites: (sites[-1] - sites[0], sites),
     )
-    homes = {(site,): sites for sites in reversed(supports) for site in sites}
+    homes: dict[tuple[int, ...], tuple[int, ...]] = {(site,): sites for sites in reversed(supports) for site in sites}
     matrices: dict[tuple[int, ...], np.ndarray | int] = defaultdict(int, dict.fromkeys(supports, 0))
     wide = []
     for letters, sites, weight in terms:

@@ -50,7 +50,7 @@ def lowest(hamiltonian: LinearOperator, start: np.ndarray) -> np.ndarray:
         return vector / np.linalg.norm(vector)
     # ARPACK measures its residual against the eigenvalue, and loses a level at 0.
     shift = 2 * np.linalg.norm(hamiltonian @ start) / np.linalg.norm(start) or 1.0
-    shifted = LinearOperator(hamiltonian.shape, lambda v: hamiltonian @ v - shift * v, dtype=hamiltonian.dtype)
+    shifted = LinearOperator(hamiltonian.shape, lambda v: hamiltonian @ v / shift - v, dtype=hamiltonian.dtype)
     try:
         vector = eigsh(shifted, k=1, which="SA", v0=start, ncv=_KRYLOV_SIZE, tol=1e-15, maxiter=500)[1][:, 0]
     except ArpackNoConvergence:
@@ -63,8 +63,11 @@ def lowest(hamiltonian: LinearOperator, start: np.ndarray) -> np.ndarray:
 def evolved(hamiltonian: LinearOperator, vector: np.ndarray, time: float, bound: float) -> np.ndarray:
     """exp(−iHt) on a vector by Chebyshev's series (Tal-Ezer and Kosloff), for `bound` at least the norm of H."""
     phase = bound * time
-    orders = np.arange(int(phase + 12 * phase ** (1 / 3)) + 20)
-    limits.OPERATIONS.check(1000 * len(orders) * len(vector), "The work for this evolution", "Take a shorter time.")
+    count = phase + 12 * phase ** (1 / 3) + 20
+    limits.OPERATIONS.check(
+        1000 * count * max(len(vector), 10**4), "The work for this evolution", "Take a shorter time."
+    )
+    orders = np.arange(int(count))
     weights = (2 - (orders == 0)) * np.array([1, -1j, -1, 1j])[orders % 4] * special.jv(orders, phase)
 
     def polynomials() -> Iterator[np.ndarray]:

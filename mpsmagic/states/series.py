@@ -1,7 +1,8 @@
 """A time series from specs, as the command line gives them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from mpsmagic.errors import InputError
 from mpsmagic.simulation.state import State
@@ -11,7 +12,7 @@ from mpsmagic.states.models import evolve
 from mpsmagic.states.preparation import prepare
 from mpsmagic.text import quoted
 
-_HAMILTONIANS = {"ising": ising_hamiltonian, "xxz": xxz_hamiltonian}
+_HAMILTONIANS: dict[str, Callable[..., Any]] = {"ising": ising_hamiltonian, "xxz": xxz_hamiltonian}
 
 
 def series(source: str, hamiltonian: str | None, times: Sequence[float], max_bond: int | None) -> Iterator[State]:

@@ -53,6 +53,8 @@ def arguments_of(spec: str, build: Callable[..., Any], **settled: Any) -> dict[s
     for item in filter(str.strip, spec.partition(":")[2].split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
         name = keys.get(key.lower().replace("-", "_"))
+        if key in settled:
+            raise InputError(f"'{key}' is set by another option here. Leave it out of the spec.")
         if name is None or not equals:
             raise InputError(f"'{family}' takes key=value with the keys {', '.join(keys)}; got {quoted(item)}.")
         if name in arguments:

@@ -110,3 +110,16 @@ def test_with_fewer_shots_than_twirls_each_shot_has_its_own_and_seeds_give_other
     assert len(set((first + other).twirls)) == 6
     with pytest.raises(mm.MpsMagicError, match="`twirls` makes no sense"):
         mm.get_backend("mps", twirls=8)
+
+
+@pytest.mark.parametrize("twirls", [None, 2])
+@pytest.mark.parametrize("backend", ["ionq:qpu.forte-1", "aer"])
+def test_gates_do_not_cancel_across_a_barrier(stand_in, backend, twirls):
+    folded = QuantumCircuit(2)
+    folded.ry(0.7, 0)
+    for _ in range(5):
+        folded.cx(0, 1)
+        folded.barrier()
+    device = mm.get_backend(backend, twirls=twirls)
+    assert device.plan([mm.Request(folded, 10)]).two_qubit_gates == 12
+    assert mm.estimate.pauli_squared(device.sample(folded, 200, seed=1), "ZZ").value > 0.7

@@ -80,7 +80,7 @@ def deviations(results):
     return np.array(found)
 
 
-@pytest.mark.parametrize("seeds", [[0, 2, 4, 6, 8, 10, 13], pytest.param(range(208), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(14), pytest.param(range(208), marks=pytest.mark.slow)])
 def test_the_hard_family(seeds):
     cases = ((hard_states.case(seed), seed) for seed in seeds)
     found = deviations((partial(case.particles, seed=seed), case.truth) for case, seed in cases)
@@ -163,3 +163,8 @@ def test_a_collapsed_population_is_reported():
     with pytest.warns(mm.MpsMagicWarning, match="collapsed"):
         result = compute.additive_bell_magic(prepared("w:n=76"), method="particles", particles=64, seed=1)
     assert "not reliable" in result.note
+
+
+def test_an_error_that_is_out_of_reach_is_refused_after_the_pilot():
+    with pytest.raises(mm.errors.LimitError, match="larger error"):
+        compute.stabilizer_entropy("ansatz:n=60,depth=3", error=1e-9, seed=1)

@@ -4,6 +4,7 @@ import pytest
 
 import mpsmagic as mm
 from mpsmagic import compute
+from tests.compute.hard_states import ZERO, T, product, summed
 from tests.oracles import assert_near, prepared
 
 
@@ -50,3 +51,12 @@ def test_small_orders_do_not_count_truncation_noise():
 def test_small_orders_do_not_count_rounding_either():
     """Products of ten small flips are below any threshold, though they are not 0."""
     assert not compute.stabilizer_entropy("ising:n=10,h=0.003", 0).resolved
+
+
+@pytest.mark.parametrize(
+    ("function", "truth"), [(compute.stabilizer_entropy, "45.2"), (compute.additive_bell_magic, "90.3")]
+)
+def test_a_light_branch_that_was_cut_off_is_warned_of(function, truth):
+    state = summed([1, 0.02], [product([T] * 150), product([ZERO] * 150)])
+    with pytest.warns(mm.MpsMagicWarning, match=f"as low as {truth}"):
+        assert "branch" in function(mm.prepare(state, max_bond=1)).note

@@ -91,3 +91,12 @@ def test_shots_that_cannot_be_a_conjugate_run_are_refused():
     ]:
         with pytest.raises(mm.errors.InputError, match=message):
             estimate.stabilizer_entropy(samples, **options)
+
+
+def test_a_second_run_with_another_state_is_warned_of():
+    backend, spec = mm.get_backend("mps"), "t-doped:n=4,t_gates=4,depth=3,seed=1"
+    samples, wrong = backend.sample(spec, 5000, seed=1), backend.sample(spec, 5000, other="product:n=4", seed=2)
+    with pytest.warns(mm.MpsMagicWarning, match="same state with its conjugate"):
+        estimate.stabilizer_entropy(samples, conjugate=wrong)
+    with pytest.warns(mm.MpsMagicWarning, match="two different states"):
+        assert "no magic" in estimate.additive_bell_magic(wrong).note

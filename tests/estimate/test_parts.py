@@ -119,3 +119,8 @@ def test_a_subsystems_own_shots_cannot_tell_noise_from_entanglement():
 def test_bad_arguments(call):
     with pytest.raises(mm.errors.InputError):
         call(shots_of("ghz:n=3", 200))
+
+
+def test_the_entropy_of_pure_states_refuses_the_shots_of_a_mixed_part():
+    with pytest.raises(mm.MpsMagicError, match="mixed_stabilizer_entropy"):
+        mm.estimate.stabilizer_entropy(mm.get_backend("mps").sample("w:n=4", 200, seed=1).subsystem([0, 1]))

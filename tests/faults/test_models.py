@@ -164,3 +164,29 @@ def test_a_stim_circuit_with_every_kind_of_channel_matches_stim():
 def test_bad_channels_are_refused(errors):
     with pytest.raises(mm.errors.InputError):
         PauliChannel(errors)
+
+
+def test_aer_runs_the_gates_as_they_are_written():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.t(0)
+    circuit.cx([0] * 5, [1] * 5)
+    model = model_of(cx=noise.depolarizing_error(0.05, 2), t=flip("X", 0.1))
+    shots = mm.get_backend("aer", noise_model=model).sample(circuit, 20_000, seed=1)
+    oracles.assert_distributed_as(shots, by_aer(model, circuit))
+
+
+@pytest.mark.parametrize("backend", ["mps", "aer"])
+@pytest.mark.parametrize("name", ["id", "reset", "noisy"])
+def test_errors_that_cannot_be_applied_are_named(backend, name):
+    circuit = QuantumCircuit(1)
+    circuit.reset(0)
+    circuit.id(0)
+    circuit.x(0, label="noisy")
+    with pytest.warns(mm.MpsMagicWarning, match=f"errors on {name} are not applied"):
+        mm.get_backend(backend, noise_model=model_of(**{name: flip("X", 0.1)})).sample(circuit, 10)
+
+
+def test_errors_that_twirling_merges_away_are_named():
+    with pytest.warns(mm.MpsMagicWarning, match="errors on h are lost"):
+        mm.get_backend("aer", noise_model=model_of(h=flip("X", 0.1)), twirls=2).sample("ghz:n=2", 10)

@@ -24,6 +24,14 @@ def test_it_removes_the_bias_that_parity_weighting_leaves():
     assert calibration.gate_noise == pytest.approx(0.02, rel=0.1)
 
 
+def test_it_adds_no_bias_where_the_noise_is_global():
+    samples = shots_of("product:n=4,kind=T", 20_000, depolarizing=0.3)
+    assert (
+        abs(mm.protocols.calibrate(samples, "product:n=4,kind=T", seed=1).values["additive_bell_magic"].value - 4)
+        < 0.15
+    )
+
+
 def test_it_does_not_pull_a_stabilizer_state_towards_the_circuit():
     samples = shots_of(THREE_T.replace("magic=3", "magic=0"), 10_000, gate_noise=0.017)
     calibration = mm.protocols.calibrate(samples, THREE_T, seed=1)

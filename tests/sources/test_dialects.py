@@ -69,6 +69,13 @@ def test_a_programs_own_gate_wins_over_a_dialects():
         oracles.assert_same_state(mm.prepare(program).to_vector(), [0, 1])
 
 
+@pytest.mark.parametrize("name", ["store", "initialize"])
+@pytest.mark.parametrize("head", ['OPENQASM 2.0; include "hqslib1.inc"; include "qelib1.inc";', "OPENQASM 3;"])
+def test_a_gate_may_have_the_name_of_one_of_qiskits_instructions(head, name):
+    program = f"{head} gate {name}(s, t) a {{ ry(s - t) a; }} qreg q[1]; {name}(0.8, 0.6) q[0]; {name}(1, 0) q[0];"
+    oracles.assert_same_state(mm.prepare(program).to_vector(), [np.cos(0.6), np.sin(0.6)])
+
+
 def test_qc_with_subcircuits_repeats_and_many_controls():
     expected = QuantumCircuit(4)
     expected.h([1, 0])

@@ -38,6 +38,26 @@ def test_aers_saved_mps(size):
         mm.prepare(aer_result(circuit, circuit))
 
 
+@pytest.mark.parametrize("saving", ["save_matrix_product_state", "save_statevector"])
+def test_what_aer_may_have_truncated_is_not_called_exact(saving):
+    def run(**options):
+        options = {f"matrix_product_state_{name}": value for name, value in options.items()}
+        return AerSimulator(method="matrix_product_state", **options).run(circuit, shots=1).result()
+
+    circuit = mm.states.ansatz(5, depth=3, seed=3)
+    expected = oracles.vector(circuit)
+    getattr(circuit, saving)()
+    oracles.assert_same_state(mm.prepare(run(max_bond_dimension=4)).to_vector(), expected, 1e-7)
+    for result in (run(max_bond_dimension=2), run(truncation_threshold=1e-2)):
+        with pytest.raises(mm.MpsMagicError, match="what it lost is unknown"):
+            mm.prepare(result)
+
+
+def test_an_mps_whose_indices_were_swapped_is_refused():
+    with pytest.raises(mm.MpsMagicError, match="order of its qubits"):
+        mm.prepare(qtn.MPS_computational_state("01").reindex({"k0": "k1", "k1": "k0"}))
+
+
 def test_saving_instructions_leave_a_circuits_state_alone():
     circuit = far_reaching_circuit()
     saving = QuantumCircuit(5)

@@ -43,3 +43,8 @@ def test_the_infidelity_covers_steps_and_truncation_on_a_ring(size, time, option
 def test_bad_times_are_refused_at_once(times):
     with pytest.raises(mm.MpsMagicError, match="time"):
         mm.states.evolve("w:n=3", mm.states.ising_hamiltonian(3, h=1), times)
+
+
+def test_an_endless_time_is_refused_at_once():
+    with pytest.raises(mm.MpsMagicError, match="shorter time"):
+        mm.prepare("ising-quench:n=7,h=1,time=1e15")

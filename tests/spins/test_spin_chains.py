@@ -114,6 +114,22 @@ def test_an_ordered_phase_gets_a_parity_and_a_degenerate_level_is_noted(method):
     assert "degenerate" in mm.compute.stabilizer_entropy(doublet).note
 
 
+@pytest.mark.parametrize("field", [1e-5, 1e-4, 1e-2])
+def test_a_weak_pinning_field_leaves_a_sum_of_both_polarisations(field):
+    hamiltonian = mm.states.ising_hamiltonian(10, h=0.3) + SparsePauliOp("I" * 9 + "X", field)
+    _, expected = lowest(hamiltonian, np.ones(1024, bool))
+    state = mm.states.ground_state(hamiltonian, method="dmrg")
+    assert 1 - abs(np.vdot(expected, state.to_vector())) ** 2 < state.infidelity < 1e-6
+
+
+@pytest.mark.parametrize(("size", "periodic", "scale"), [(7, False, 1), (11, True, 1), (8, False, 1e-24)])
+def test_lanczos_copes_with_degenerate_levels_and_any_scale(size, periodic, scale):
+    hamiltonian = -mm.states.xxz_hamiltonian(size, delta=1, periodic=periodic)
+    record = mm.states.ground_state(scale * hamiltonian).metadata
+    assert record["energy"] / scale == pytest.approx(models.lowest_energy(hamiltonian))
+    assert record["degenerate"] == bool(size % 2)
+
+
 def misses_and_errors(seeds, method):
     misses, errors = [], []
     for seed in seeds:

@@ -12,11 +12,13 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecomposition
 
-from mpsmagic.backends.circuits import Compiled, Program, bell_circuit
+from mpsmagic.backends.circuits import Compiled, Program, bell_circuit, circuits_of
 from mpsmagic.backends.protocol import Request, check_width
+from mpsmagic.backends.qiskit_backends import traits
 from mpsmagic.backends.twirling import Skeleton
 from mpsmagic.backends.twirls import Twirl
-from mpsmagic.errors import BackendError
+from mpsmagic.errors import BackendError, warn
+from mpsmagic.faults.qiskit_models import warn_of_unused_errors
 
 # A simulator would run any gate as it stands, but Paulis pass only through these.
 _TWIRLABLE = ["cx", "cy", "cz", "swap", "iswap", "ecr", "dcx", "rxx", "ryy", "rzz", "rzx"]
@@ -25,12 +27,14 @@ _euler_angles = OneQubitEulerDecomposer("U").angles
 
 def program_for(backend: BackendV2, request: Request, *, twirled: bool) -> Program:
     check_width(request.state.num_qubits, backend.name, backend.num_qubits)
-    circuit = bell_circuit(request.state, request.other)
+    circuit, model = bell_circuit(request.state, request.other), traits.noise_model(backend)
+    if model is not None:
+        warn_of_unused_errors(model.noise_instructions, circuits_of(request))
     with _explained(backend):
         routed = _routed(circuit, backend)
         if not twirled:
             return lambda _twirl: Compiled.of(routed)
-        if any(len(gate.qubits) > 1 and gate.name not in _TWIRLABLE for gate in routed.data):
+        if any(len(gate.qubits) > 1 and gate.name not in (*_TWIRLABLE, "barrier") for gate in routed.data):
             single = [name for name, gate in get_standard_gate_name_mapping().items() if gate.num_qubits == 1]
             routed = _routed(transpile(circuit, basis_gates=single + _TWIRLABLE, optimization_level=0), backend)
         skeleton, target = Skeleton.of(routed), backend.target
@@ -41,12 +45,28 @@ def program_for(backend: BackendV2, request: Request, *, twirled: bool) -> Progr
         with _explained(backend):
             return Compiled.of(PassManager(passes).run(_filled(routed, skeleton.twirled(twirl) if twirl else skeleton)))
 
+    if model is not None:
+        _check_noise_survives(set(model.noise_instructions), routed, program(None).content)
     return program
+
+
+def _check_noise_survives(noisy: set[str], plain: QuantumCircuit, merged: QuantumCircuit) -> None:
+    before, after = (
+        noisy & {gate.name for gate in circuit.data if len(gate.qubits) == 1 and gate.is_standard_gate()}
+        for circuit in (plain, merged)
+    )
+    if before and not after:
+        warn(
+            f"Twirling merges one-qubit gates into others, so the noise model's errors on {', '.join(sorted(before))} "
+            "are lost. Attach them to sx, or to u."
+        )
 
 
 def _routed(circuit: QuantumCircuit, backend: BackendV2) -> QuantumCircuit:
     """The measurements follow their qubits through routing, so bit k stays wire k."""
-    return transpile(circuit, backend, optimization_level=1, seed_transpiler=0)
+    # A simulator of a noise model runs the gates as they are written, as the mps backend does.
+    is_verbatim = backend.coupling_map is None and traits.noise_model(backend) is not None
+    return transpile(circuit, backend, optimization_level=int(not is_verbatim), seed_transpiler=0)
 
 
 def _filled(routed: QuantumCircuit, skeleton: Skeleton) -> QuantumCircuit:

@@ -61,3 +61,9 @@ def configuration(backend: BackendV2, options: dict[str, Any], *, calibrated: bo
 def _errors(model: Any) -> list[str]:
     errors = model.to_dict(serializable=True)["errors"] if hasattr(model, "to_dict") else []
     return [repr(error | {"id": None}) for error in errors]
+
+
+def noise_model(backend: BackendV2) -> Any:
+    """Aer's `NoiseModel`, if the backend is set to simulate one."""
+    model = getattr(backend.options, "noise_model", None)
+    return model if hasattr(model, "noise_instructions") else None

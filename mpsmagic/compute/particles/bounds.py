@@ -29,8 +29,10 @@ def log2_fidelity(part: Part) -> float:
     return min(log2_scale, 0.0)
 
 
+def from_fidelity(alpha: float | None, log2_overlap: float) -> float:
+    return -log2_overlap * (8 if alpha is None else 2 * alpha / (alpha - 1))
+
+
 def largest_magic(part: Part, alpha: float | None, log2_overlap: float) -> float:
     """Of −log₂(Σ⟨σ⟩^(2α)/2^size)/(α − 1), or of B_a, for α > 1. The identity alone gives a bound too."""
-    if alpha is None:
-        return min(-8 * log2_overlap, 2 * part.size)
-    return min(-2 * alpha * log2_overlap, part.size) / (alpha - 1)
+    return min(from_fidelity(alpha, log2_overlap), 2 * part.size if alpha is None else part.size / (alpha - 1))

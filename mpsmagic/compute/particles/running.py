@@ -120,4 +120,6 @@ def combined(populations: list[Population], alpha: float | None) -> Estimate:
     # No spread shows a kind of path that every population has dropped. It may weigh about one particle of them all,
     # and less near a stabilizer state.
     unseen = min(abs(to_bits), 40 * abs(value)) / (count * size) if effective < math.inf else 0.0
-    return replace(Estimate.normal(value, math.hypot(widening * stderr, unseen, _ROUNDING), "particles"), note=note)
+    return replace(
+        Estimate.normal(float(value), math.hypot(widening * stderr, unseen, _ROUNDING), "particles"), note=note
+    )

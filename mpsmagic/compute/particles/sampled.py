@@ -69,6 +69,8 @@ def magic(
         can_mend = particles is None and count < _MOST_TO_MEND and all(term.particles.fits(4 * count) for term in terms)
         if shortfall <= 1 and not ((collapse or excess > 0) and can_mend):
             break
+        for part, _ in parts:  # even if the error fell as 1/particles
+            running.check_size(part, alpha, math.ceil(count * shortfall))
         count = math.ceil(count * (min(max(1.2 * shortfall**2, 2), _LARGEST_GROWTH) if shortfall > 1 else 4))
     if excess > 0:
         raise ConvergenceError(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from mpsmagic.errors import InputError
 from mpsmagic.estimate.entropies.moments import checked_order, moment
 from mpsmagic.estimate.evidence import Evidence
 from mpsmagic.estimate.mitigation import choice
@@ -35,7 +36,7 @@ def stabilizer_entropy(
     `other=mm.states.conjugate(state)`. Without them, M₂ comes from equal pairs of shots, which takes about
     2^(N/2) shots. With fewer, it is the lower bound that M₃ ≤ M₂ ≤ 2M₃ gives.
     """
-    evidence = Evidence(samples, seed=seed, conjugate=conjugate)
+    evidence = _of_a_pure_state(Evidence(samples, seed=seed, conjugate=conjugate), mitigate)
     return entropy(evidence, checked_order(alpha, evidence), mitigate)
 
 
@@ -44,7 +45,7 @@ def linear_stabilizer_entropy(
     samples: BellSamples, *, mitigate: bool = False, conjugate: BellSamples | None = None
 ) -> Estimate:
     """M_lin = 1 − 2^(−M₂)."""
-    evidence = Evidence(samples, conjugate=conjugate)
+    evidence = _of_a_pure_state(Evidence(samples, conjugate=conjugate), mitigate)
     renyi = entropy(evidence, 2, mitigate)
     if not renyi.resolved:
         return replace(renyi, low=1 - 2**-renyi.low)
@@ -67,6 +68,15 @@ def magic_witness(
     """
     choice.refuse(mitigate, "the witness holds for the noisy state itself")
     return witness(Evidence(samples, seed=seed).part(subsystem))
+
+
+def _of_a_pure_state(evidence: Evidence, mitigate: Mitigation) -> Evidence:
+    if "subsystem" in evidence.samples.metadata and evidence.purity.value < 1 and not choice.checked(mitigate):
+        raise InputError(
+            "These are shots of a subsystem, which is mixed, and this entropy is for pure states. "
+            "Use mm.estimate.mixed_stabilizer_entropy."
+        )
+    return evidence
 
 
 def entropy(evidence: Evidence, alpha: int, mitigate: Mitigation) -> Estimate:

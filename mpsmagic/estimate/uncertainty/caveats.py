@@ -1,4 +1,4 @@
-"""What every estimate takes from the origin of its shots: a truncated state, and an assumed bit order."""
+"""What every estimate takes from the origin of its shots: a truncated state, unequal copies, an assumed bit order."""
 
 import inspect
 import math
@@ -12,16 +12,18 @@ from mpsmagic.errors import warn
 from mpsmagic.result import Estimate
 from mpsmagic.samples import BellSamples, notes
 
+UNEQUAL_COPIES = "These are shots of two different states, which give their overlap but no magic."
 _Estimator = TypeVar("_Estimator", bound=Callable[..., Any])
 _SATURATING = ("bell_magic", "mixed_bell_magic", "linear_stabilizer_entropy")  # 1 − 2^(−bits)
 _UNMOVED = ("depolarizing_rate", "nullity")  # a truncated state is as pure; a count takes no error
 _NAMING_QUBITS = ("pauli_squared", "qubit_purities", "mutual_magic")
+_OF_TWO_STATES = ("overlap", "purity", "qubit_purities", "pauli_squared")  # the last three become products of both
 
 
 def infidelity(samples: BellSamples) -> float:
     """Older files hold only the discarded weight. Users may have put anything under these names."""
     metadata = samples.metadata
-    found = metadata.get("infidelity", metadata.get("discarded_weight"))
+    found: Any = metadata.get("infidelity", metadata.get("discarded_weight"))
     return min(float(found), 1.0) if type(found) in (int, float) and found > 0 else 0.0
 
 
@@ -50,8 +52,11 @@ def with_caveats(estimator: _Estimator) -> _Estimator:
         given = signature.bind(samples, *arguments, **options).arguments
         order = order_note(samples) if name in _NAMING_QUBITS or given.get("subsystem") is not None else ""
 
+        if unequal := UNEQUAL_COPIES * ("other" in samples.metadata and name not in _OF_TWO_STATES):
+            warn(unequal)
+
         def finished(estimate: Estimate) -> Estimate:
-            return allowed(name, replace(estimate, note=f"{estimate.note} {order}".strip()), lost)
+            return allowed(name, replace(estimate, note=" ".join(filter(None, (unequal, estimate.note, order)))), lost)
 
         return list(map(finished, found)) if isinstance(found, list) else finished(found)
 

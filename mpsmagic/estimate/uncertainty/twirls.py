@@ -36,7 +36,7 @@ def widening(influence: np.ndarray, variance: float, runs: Sequence[Run]) -> flo
         if twirl is not None and len(own):
             shares = np.bincount(twirl) / shots
             excess += (np.bincount(twirl, own) ** 2 / (1 - shares)).sum() - own @ own
-            fewest = min(fewest, 1 / (shares @ shares))
+            fewest = min(fewest, 1 / float(shares @ shares))
     if fewest == math.inf or variance <= 0:
         return 1.0
     from scipy.special import stdtrit

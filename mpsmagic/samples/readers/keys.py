@@ -50,7 +50,7 @@ def _joined(outcome: Any, row: int) -> str:
     if not is_closed or not all(bit in _BITS for bits in registers for bit in bits):
         raise InputError(
             f"{numbered_entry(row)} is {quoted(outcome)}, not a list of 0s and 1s. "
-            "Leave out the shots that failed or lost a qubit."
+            "Leave out any shot that failed or lost a qubit, and give counts as a dict."
         )
     return " ".join("".join(_BITS[bit] for bit in bits) for bits in registers if bits)
 

@@ -28,6 +28,8 @@ def parse_version_2(program: str) -> QuantumCircuit:
     if _QUANTINUUM_HEADER.search(program):
         program = _in_common_syntax(program)
         added |= {f"hqs_{name}": gate for name, gate in gate_sets.QUANTINUUM.items() if name not in own}
+    if "store" in own:  # Qiskit would take it for its instruction of that name
+        program = re.sub(r"\bstore\b", "own_store_gate", program)
     if "gphase" in program and "gphase" not in own:
         program = _GLOBAL_PHASE.sub(r"\1", program)
     known = [
@@ -51,6 +53,7 @@ def _in_common_syntax(program: str) -> str:
             f"line {_line_of(disputed)}: hqslib1.inc and qelib1.inc give '{disputed[0]}' different matrices, so the "
             "state is ambiguous. Decompose the gate, or export the circuit with the header qelib1."
         )
+    program = re.sub(r'include\s*"qelib1\.inc"\s*;', "", program)
     return _QUANTINUUM_NAME.sub(r"hqs_\g<0>", _QUANTINUUM_HEADER.sub('"qelib1.inc"', program))
 
 

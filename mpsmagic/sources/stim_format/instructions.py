@@ -104,6 +104,8 @@ def from_text(source: str) -> list[Instruction | Repeat]:
 
 
 def _instruction(place: str, name: str, tag: str, arguments: str, targets: str) -> Instruction:
+    if name in ("RX", "RY", "RZ") and arguments:
+        raise _invalid(f"{name} is a reset, and the rotation is R_{name[1]}, with its angle in half turns")
     if name not in EXTENSIONS:
         head = name + (f"[{tag}]" if tag else "") + (f"({arguments})" if arguments else "")
         return _native(place, _parsed(head + targets))

@@ -18,8 +18,8 @@ _HALF_TURNS = re.compile(r"\s*(\w+)=([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+
 _PLACEHOLDERS = ("I", "II", "I_ERROR", "II_ERROR")
 _LIKE_A_GATE = re.compile(
     r"""[(=*/]|[0-9]\.[0-9]|(?<![a-z])
-    (?: t|tx|ty|tdg|tdag|tgate|tpp|dag|dagger|adjoint|inverse|sqrt|root|pow|r|r[xyz]+|u|c+[xyzsh]|toffoli|controlled
-      | pi|theta|phi|angle|phase|rot|rotation|magic|nonclifford|non.clifford|leak\w*|loss
+    (?: c*t|tx|ty|tdg|tdag|tinv|tgate|tpp|dag|dagger|adjoint|inverse|sqrt|root|pow|r|r[xyz]+|u|c+[xyzsh]
+      | toffoli|controlled|pi|theta|phi|angle|phase|rot|rotation|magic|nonclifford|non.clifford|leak\w*|loss
     )(?![a-z])""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -42,7 +42,8 @@ def untagged(instruction: Instruction) -> Instruction:
 
 
 def check_is_label(name: str, tag: str) -> None:
-    if tag and (name in _PLACEHOLDERS or _LIKE_A_GATE.search(tag)):
+    in_words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tag)
+    if tag and (name in _PLACEHOLDERS or _LIKE_A_GATE.search(f"{tag} {in_words}")):
         raise InputError(
             f"the tag {quoted(tag)} on {name} may stand for a gate or for noise, but is not one that is known, such as "
             "S[T] or I[R_Z(theta=0.25*pi)]. Write the gate itself, or remove the tag if it is only a label."

@@ -9,7 +9,17 @@ from typing import Any
 from qiskit.circuit import ParameterExpression
 
 from mpsmagic.errors import InputError
-from mpsmagic.sources.qasm.version3.values import Angle, Bits, Truncated, Unknown, integer, known, mistake, real
+from mpsmagic.sources.qasm.version3.values import (
+    Angle,
+    Bits,
+    Truncated,
+    Unknown,
+    Unsigned,
+    integer,
+    known,
+    mistake,
+    real,
+)
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 _LONGEST_INTEGER = 4096  # bits, which is far past the largest float
@@ -74,7 +84,7 @@ def _of_one(name: str, value: Any) -> Any:
     if name == "~":
         if not isinstance(value, Bits):
             raise mistake("'~' needs bits, whose number is known")
-        return Bits(~value, value.width)
+        return type(value)(~value, value.width)
     if name == "popcount":
         return integer(value).bit_count()
     if name in ("real", "imag"):
@@ -95,11 +105,13 @@ def _of_two(name: str, left: Any, right: Any) -> Any:
         if not isinstance(left, Bits):
             raise mistake(f"'{name}' needs bits, whose number is known")
         distance = integer(right) * (1 if name == "rotl" else -1) % left.width
-        return Bits(left << distance | left >> left.width - distance, left.width)
+        return type(left)(left << distance | left >> left.width - distance, left.width)
     if name in _BITWISE:
         _check_length(integer(right) if name == "<<" else 0)
         result = _BITWISE[name](integer(left), integer(right))
-        return Bits(result, left.width) if isinstance(left, Bits) else _checked(result, left, right)
+        # A wider operand of &, | or ^ widens a number.
+        keeps_width = type(left) is Bits or (isinstance(left, Unsigned) and (name == "<<" or not result >> left.width))
+        return type(left)(result, left.width) if keeps_width else _checked(result, left, right)
     if name not in _ARITHMETIC:
         raise _no_function(name, 2)
     if name == "%" and min(known(left), known(right)) < 0 and left % right:

@@ -72,7 +72,7 @@ class Evaluator:
             first, step, last = self.integer(expression.start), self._step(expression), self.integer(expression.stop)
             return _inclusive(first, step, last), max(0, (last - first) // step + 1)
         place = self.place(expression)
-        items = _bits_of(place) if isinstance(place, Bits) else place
+        items = _bits_of(place) if type(place) is Bits else place
         if not isinstance(items, list):
             raise mistake("a loop runs over a range, a set, an array or bits")
         return [read(each) for each in items], len(items)

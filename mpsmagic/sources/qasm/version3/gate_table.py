@@ -86,7 +86,7 @@ class GateTable:
             size = 1 + self._assembly.gates
         self._rank, self._is_modified = outer
         # Qiskit takes a gate for the standard one of its name when it adds controls, and for these two always.
-        name = f"own_{source.name}" if is_modified or source.name in ("u", "initialize") else source.name
+        name = f"own_{source.name}" if is_modified or source.name in ("u", "store") else source.name
         return Sized(gate_sets.gate_of(name, definition, _plain(angles)), size)
 
 

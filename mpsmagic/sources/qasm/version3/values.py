@@ -31,6 +31,10 @@ class Bits(int):
         return bits
 
 
+class Unsigned(Bits):
+    """A value of the type `uint[n]`. Shifts and the like act on its n bits, but it is a number to other types."""
+
+
 class Truncated(int):
     """An integer that a division has rounded. It serves as an index, but nobody means 1/4*pi to be 0."""
 
@@ -72,6 +76,8 @@ def known(value: Any) -> Any:
 
 
 def integer(value: Any) -> int:
+    if isinstance(value, Angle):
+        raise InputError("an angle is used as an integer or as bits, which is not supported. Use a uint instead.")
     if not isinstance(known(value), int):
         raise mistake(f"an integer is needed here, not {value}")
     return int(value)
@@ -108,6 +114,10 @@ def converted(value: Any, to: Type, *, is_cast: bool = False) -> Any:
         return value if isinstance(value, complex) else complex(known(real(value)))
     if to.kind == "qubit":
         raise mistake("a number is no qubit")
+    if to.kind == "angle" and type(value) is Bits:
+        if to.size != value.width:
+            raise mistake(f"{value.width} bits make only an angle[{value.width}]")
+        return Angle(math.tau * (value / 2**value.width), value.width)
     if isinstance(number := real(value), ParameterExpression):
         return number
     return Angle(number, to.size, getattr(number, "has_wrapped", False)) if to.kind == "angle" else float(number)
@@ -117,12 +127,14 @@ def _whole(value: Any, to: Type, is_cast: bool) -> int:
     if type(value) is float and math.isfinite(value) and (is_cast or value.is_integer()):
         value = int(value)
     width = to.size or (1 if to.kind == "bit" else 64)
-    if isinstance(value, Bits) and to.kind == "bit" and value.width != width:
+    if type(value) is Bits and to.kind == "bit" and value.width != width:
         raise mistake(f"{value.width} bits are stored in {width}")
     number = integer(value)
-    if isinstance(value, Bits) and to.kind == "int" and value.width == to.size:
+    if type(value) is Bits and to.kind == "int" and value.width == to.size:
         number -= number >> width - 1 << width  # two's complement
     fits = (~number if number < 0 else number).bit_length() < width if to.kind == "int" else not number >> width
     if not fits:
         raise InputError(f"a value does not fit the type {to.kind}[{width}]. Use a wider type, or reduce the value.")
+    if to.kind == "uint" and to.size:
+        return Unsigned(number, width)
     return Bits(number, width) if to.kind == "bit" else number

@@ -1,0 +1,54 @@
+"""Mixing a state with its near twins, between which no sweep can tunnel.
+
+In an ordered phase with a weak pinning field, the two polarised states are nearly eigenstates, and pass every check.
+The ground state is a sum of both, in proportions that only the Hamiltonian within their span can give.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from mpsmagic import paulis
+from mpsmagic.simulation.chain import Chain
+from mpsmagic.simulation.state import State
+from mpsmagic.spins import moments
+from mpsmagic.spins.dmrg import Found
+from mpsmagic.spins.moments import Tensors
+
+_NEARBY = 0.1  # in energy scales
+_DISTINCT = 1e-6  # the weight that a twin must have outside the states before it
+
+
+def mixed(found: Found, rivals: Sequence[Found], operator: Tensors, cutoff: float) -> tuple[Found, bool]:
+    """The lowest sum of `found`, its rivals and its images under ΠX, ΠY and ΠZ, and whether another is as low."""
+    own, reach = found.state.tensors, found.energy + _NEARBY * moments.local_scale(operator)
+    images = [[matrix @ tensor for tensor in own] for matrix in paulis.MATRICES[1:]]
+    basis: list[Tensors] = [own]
+    for twin in (*(rival.state.tensors for rival in rivals), *images):
+        if moments.expectation(twin, operator) < reach and np.linalg.eigvalsh(_gram([*basis, twin]))[0] > _DISTINCT:
+            basis.append(twin)
+    if len(basis) == 1:
+        return found, False
+    elements = np.array([[moments.element(bra, ket, operator) for ket in basis] for bra in basis])
+    energies, vectors = linalg.eigh(elements, _gram(basis))
+    if (gap := energies[1] - energies[0]) <= found.uncertainty:
+        return found, True
+    chain = Chain.from_tensors(_summed(vectors[:, 0], basis), cutoff=cutoff)
+    chain.inherit(found.state.discarded_weight, found.state.infidelity)
+    # An error in the elements turns the sum by about its ratio to the gap.
+    chain.inherit(0.0, (found.uncertainty / gap) ** 2 * min(1.0, np.abs(vectors[1:, 0]).max()) ** 2)
+    return found._replace(state=State.from_chain(chain), energy=float(energies[0])), False
+
+
+def _gram(states: Sequence[Tensors]) -> np.ndarray:
+    return np.array([[moments.overlap(bra, ket) for ket in states] for bra in states])
+
+
+def _summed(weights: np.ndarray, states: Sequence[Tensors]) -> list[np.ndarray]:
+    joined = [
+        np.stack([linalg.block_diag(*(tensor[:, bit] for tensor in tensors)) for bit in (0, 1)], axis=1)
+        for tensors in zip(*states, strict=True)
+    ]
+    joined[0], joined[-1] = np.tensordot(weights, joined[0], 1)[None], joined[-1].sum(2, keepdims=True)
+    return [np.real_if_close(tensor) for tensor in joined]
