@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow fuzz format docs notebooks bench
 
 demo: $(VENV)/.installed
-	$(BIN)/mpsmagic run clifford-magic:n=50,magic=3,depth=4,seed=1 --shots 10000 --depolarizing 0.1 --seed 2
+	$(BIN)/mpsmagic run clifford-magic:n=50,magic=3,depth=4,seed=1 --shots 20000 --gate-noise 1e-4,1e-3 --conjugate --calibrate --seed 2
 
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
