@@ -9,6 +9,7 @@ import click
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from qiskit.quantum_info import SparsePauliOp
 
 import mpsmagic as mm
 from mpsmagic.backends.ionq import jobs, stand_in
@@ -122,6 +123,20 @@ def test_the_jobs_of_a_spin_chain_are_found_though_its_last_digits_differ(tmp_pa
     backend = mm.get_backend("ionq:qpu.forte-1", url=run.backend["url"], token="none", job_dir=tmp_path)
     with pytest.warns(mm.MpsMagicWarning, match="stored shots"):
         assert backend.sample("ising:n=4,h=1", 6, seed=1).metadata["run"] == run.id
+
+
+def test_the_jobs_of_a_users_ground_state_are_not_bought_again_unawares(stand_in):
+    backend = mm.get_backend("ionq:qpu.forte-1", poll_interval=0.01, timeout=0.05)
+    hamiltonian = mm.states.ising_hamiltonian(3, h=1)
+    first, second = (mm.states.ground_state(hamiltonian + each * SparsePauliOp("XII")) for each in (0, 1e-7))
+    stand_in.polls_to_finish = 10**6
+    with pytest.raises(mm.MpsMagicError, match="picks them up"):
+        backend.sample(first, 10, seed=1)
+    stand_in.polls_to_finish = 0
+    with pytest.raises(mm.MpsMagicError, match="jobs fetch"):
+        backend.sample(second, 10, seed=1)
+    assert jobs.fetch(jobs.list_runs()[0].id).shots == 10
+    assert len(stand_in.jobs) == 1
 
 
 def test_checkpoint_version_1_resumes(tmp_path):

@@ -62,11 +62,6 @@ def is_named_chain(record: Mapping[str, Any]) -> bool:
     return is_named and isinstance(record.get("energy"), float)
 
 
-def is_same_chain(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    is_alike = is_named_chain(first) and is_named_chain(second) and first["name"] == second["name"]
-    return is_alike and math.isclose(first["energy"], second["energy"], rel_tol=1e-6, abs_tol=1e-6)
-
-
 def _in_sector(
     terms: list[mpo.PauliTerm], start: list[np.ndarray], letter: str, parity: int, penalty: float, max_bond: int | None
 ) -> State:

@@ -9,6 +9,7 @@ from mpsmagic import seeds
 from mpsmagic.arguments import positive
 from mpsmagic.backends.circuits import Program, gate_counts, source_fingerprint
 from mpsmagic.backends.protocol import REUSED_SHOTS, JobError, Plan, Request, split_shots
+from mpsmagic.backends.remote.lookalikes import identity_of
 from mpsmagic.backends.remote.provider import Machine
 from mpsmagic.backends.remote.records import Job, Run, Store
 from mpsmagic.backends.remote.tracking import Tracker, shortfall, stored_samples
@@ -16,7 +17,6 @@ from mpsmagic.backends.twirls import draw_twirls
 from mpsmagic.errors import BackendError, MpsMagicError, warn
 from mpsmagic.files import PathLike
 from mpsmagic.samples import BellSamples
-from mpsmagic.spins.chains import is_named_chain, is_same_chain
 from mpsmagic.states.preparation import describe
 
 TIMEOUT, POLL_INTERVAL = 86_400, 0.5
@@ -87,7 +87,7 @@ class RemoteEngine:
         for request in requests:
             copies = [source_fingerprint(copy) for copy in (request.state, request.other) if copy is not None]
             identity = seeds.fingerprint(self._machine.identity, copies, request.shots, request.seed)[:20]
-            identity = self._identity_of_same_chain(request) or identity
+            identity = identity_of(request, identity, self._machine.settings, self._store)
             known = {run.id: run for run in self._store.runs(identity)} | taken
             numbered = (f"{identity}-{number}" for number in count())
             run_id = next(
@@ -99,22 +99,6 @@ class RemoteEngine:
             )
             taken[run_id] = known.get(run_id) or self._new_run(run_id, request)
             yield taken[run_id]
-
-    def _identity_of_same_chain(self, request: Request) -> str | None:
-        """A named spin chain is known by its name and energy: its last digits differ between releases and machines."""
-        states = [describe(copy) for copy in (request.state, request.other) if copy is not None]
-        if not all(map(is_named_chain, states)):
-            return None
-        for run in self._store.runs():
-            stored = [state for state in (run.state, run.other) if state is not None]
-            is_same_request = (run.backend, run.shots, run.seed) == (
-                self._machine.settings,
-                request.shots,
-                request.seed,
-            )
-            if is_same_request and len(stored) == len(states) and all(map(is_same_chain, states, stored)):
-                return run.id.rpartition("-")[0]
-        return None
 
     def _new_run(self, run_id: str, request: Request) -> Run:
         settings, state = self._machine.settings, request.state

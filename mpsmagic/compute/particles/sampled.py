@@ -14,7 +14,7 @@ from mpsmagic.result import Estimate
 DEFAULT_PARTICLES = 4096
 _PILOT_PARTICLES = 1024
 _LARGEST_GROWTH = 16  # the error often falls faster than 1/√particles, so one long jump would overshoot
-_MOST_TO_MEND = 2**16  # past this many, a failed check is no longer met with more particles
+_MOST_TO_MEND = 2**16  # past this many, a failed check is final
 _SMALL_BOND = 8
 _LARGEST_DROP = 1e-5
 
