@@ -1,22 +1,23 @@
 """The bias of the paper's mitigation, of parity weighting and of calibration. Every setting is ours.
 
 Each kind of noise is tuned until the purity is the one asked for. Calibration assumes the kind "gate".
-Amplitude damping and twirled runs are simulated by Aer, so this needs the 'aer' extra.
+Amplitude damping is simulated by Aer, so this needs the 'aer' extra. Small twirled runs go to the stand-in for IonQ.
 """
 
 import math
+import tempfile
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import RZXGate
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, QuantumError, amplitude_damping_error, coherent_unitary_error, pauli_error
+from qiskit_aer.noise import NoiseModel, QuantumError, amplitude_damping_error, pauli_error
 from scipy.linalg import hadamard
 
 import mpsmagic as mm
+from mpsmagic.backends.ionq.stand_in import StandIn
 from mpsmagic.sweeps import Point, Results, Study, main
 
 FAMILIES: dict[str, Callable[..., QuantumCircuit]] = {
@@ -25,7 +26,7 @@ FAMILIES: dict[str, Callable[..., QuantumCircuit]] = {
     "ansatz": partial(mm.states.ansatz, depth=2),
 }
 METHODS = {"papers": "The paper's", "parity": "Parity-weighted", "calibrated": "Calibrated"}
-AER_QUBITS, TWIRLS, PILOT_SHOTS = 6, 64, 40_000
+DENSE_QUBITS, TWIRLS, PILOT_SHOTS = 6, 64, 40_000
 
 
 def after_each_cnot(error: QuantumError) -> NoiseModel:
@@ -46,6 +47,14 @@ def damped_shots(circuit: QuantumCircuit, rate: float, shots: int, seed: int) ->
     chances = np.maximum(transform @ squares @ transform, 0).T.ravel()
     drawn = np.random.default_rng(seed).choice(4**size, shots, p=chances / chances.sum())
     return mm.BellSamples.from_bits(*(part[:, None] >> np.arange(size) & 1 for part in np.divmod(drawn, 2**size)))
+
+
+def twirled_shots(circuit: QuantumCircuit, rate: float, shots: int, seed: int) -> mm.BellSamples:
+    """From a device whose two-qubit gates turn too far, by the angle whose twirl is an error of chance `rate`."""
+    service = StandIn(over_rotation=2 * math.asin(math.sqrt(rate)), two_qubit_error=0, readout=0, seed=seed)
+    with service, tempfile.TemporaryDirectory() as folder:
+        options = {"url": service.url, "token": "rehearsal", "job_dir": folder, "poll_interval": 0.01}
+        return mm.get_backend("ionq:qpu.forte-1", twirls=TWIRLS, **options).sample(circuit, shots, seed=seed)
 
 
 def noisy_shots(circuit: QuantumCircuit, noise: str, rate: float, shots: int, seed: int) -> mm.BellSamples:
@@ -74,11 +83,8 @@ def rate_for(purity: float, circuit: QuantumCircuit, noise: str, seed: int) -> f
 def measure(point: Point, _backend: mm.Backend) -> dict[str, float | mm.Estimate | None]:
     circuit, noise = FAMILIES[point["family"]](point["n"], seed=point.seed), point["noise"]
     rate = rate_for(point["purity"], circuit, noise, point.seed + 1)
-    if noise == "coherent" and point["n"] <= AER_QUBITS:
-        model = after_each_cnot(coherent_unitary_error(RZXGate(2 * math.asin(math.sqrt(rate))).to_matrix()))
-        samples = mm.get_backend("aer", noise_model=model, twirls=TWIRLS).sample(
-            circuit, point["shots"], seed=point.seed
-        )
+    if noise == "coherent" and point["n"] <= DENSE_QUBITS:
+        samples = twirled_shots(circuit, rate, point["shots"], point.seed)
     else:
         samples = noisy_shots(circuit, noise, rate, point["shots"], point.seed)
     exact = mm.compute.additive_bell_magic(circuit, seed=point.seed).value
@@ -139,7 +145,7 @@ study = Study(
         "shots": [100_000],
     },
     # Random angles give more magic than shots resolve, and a density matrix is too large, from about ten qubits on.
-    where=lambda point: point["n"] <= AER_QUBITS or (point["family"] != "ansatz" and point["noise"] != "damping"),
+    where=lambda point: point["n"] <= DENSE_QUBITS or (point["family"] != "ansatz" and point["noise"] != "damping"),
     repeats=4,
     measure=measure,
     plot=plot,

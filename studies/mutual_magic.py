@@ -31,7 +31,11 @@ def plot(results: Results, figure: Figure) -> None:
 
 study = Study(
     name="mutual_magic",
-    grid={"n": [32, 64, 128], "h": [0.6, 0.8, 0.9, 0.95, 0.975, 1, 1.025, 1.05, 1.1, 1.2, 1.5], "error": [0.005]},
+    grid={
+        "n": [32, 64, 128],
+        "h": [0.6, 0.8, 0.9, 0.95, 0.975, 0.9875, 1, 1.025, 1.05, 1.1, 1.2, 1.5],
+        "error": [0.005],
+    },
     measure=measure,
     plot=plot,
     quick={"n": [16], "h": [0.9, 3]},

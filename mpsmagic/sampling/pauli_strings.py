@@ -10,7 +10,7 @@ from mpsmagic.sampling.environments import Environments, Walk
 from mpsmagic.simulation.state import State
 from mpsmagic.threads import in_parallel, slices
 
-_CHUNK = 256
+_CHUNK = 128
 
 
 class CoreStrings(NamedTuple):
