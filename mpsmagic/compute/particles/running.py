@@ -23,6 +23,7 @@ from mpsmagic.threads import in_parallel, single_threaded_blas, slices, thread_c
 FEWEST_PARTICLES = 32
 COLLAPSED = "The population collapsed"
 _MANY_PARTICLES = 8192  # from here on there are 16 populations, not 8
+_WIDE = 0.04  # the spread of the logarithms of their totals
 _SMALLEST_EFFECTIVE_SIZE = 10
 _ROUNDING = 1e-8  # the error that is left when the population holds every path
 _PATIENCE = 1e13
@@ -69,23 +70,31 @@ class Particles:
         is_quick = work(self._part, self._alpha, count) <= min(_PATIENCE, limits.OPERATIONS.value)
         return is_quick and _memory(self._part, self._alpha, count) <= limits.MEMORY_BYTES.value
 
-    def run(self, count: int) -> Estimate:
+    def run(self, count: int, *, may_double: bool) -> Estimate:
         check_size(self._part, self._alpha, count)
-        sites, number = len(self._part.inside), _populations(count)
-        streams = (seeds.generator(self._seed, count, k) for k in range(number))
-        populations = [
-            Population(self._walks[k % 2], self._alpha, -(-count // number), rng, self._guard, self._probes[k % 2])
-            for k, rng in enumerate(streams)
-        ]
-        stride = int(_STEP_WORK * number * sites / work(self._part, self._alpha, count))
-        with single_threaded_blas(), Progress("Particles", number * sites) as progress:
-            for group in slices(number, thread_count()):
-                walkers = [population.steps() for population in populations[group]]
-                for stretch in slices(sites, stride):
-                    progress.advance(sum(in_parallel(partial(_walk, stretch.stop - stretch.start), walkers)))
+        number = _populations(count)
+        populations = self._walked(count, range(number))
+        # Totals that scatter widely are skewed, and a few of them can then all fall short, with a small spread.
+        totals = [each.log_total for each in populations]
+        if may_double and count < _MANY_PARTICLES and np.isfinite(totals).all() and np.std(totals, ddof=1) > _WIDE:
+            populations += self._walked(count, range(number, 2 * number))
         if self._alpha is not None and self._alpha < 1:
             self.faint_bits = max(each.faint_share for each in populations) / math.log(2) / (1 - self._alpha)
         return combined(populations, self._alpha)
+
+    def _walked(self, count: int, numbers: range) -> list[Population]:
+        sites, size = len(self._part.inside), -(-count // len(numbers))
+        streams = ((k % 2, seeds.generator(self._seed, count, k)) for k in numbers)
+        populations = [
+            Population(self._walks[end], self._alpha, size, rng, self._guard, self._probes[end]) for end, rng in streams
+        ]
+        stride = int(_STEP_WORK * len(numbers) * sites / work(self._part, self._alpha, count))
+        with single_threaded_blas(), Progress("Particles", len(numbers) * sites) as progress:
+            for group in slices(len(numbers), thread_count()):
+                walkers = [population.steps() for population in populations[group]]
+                for stretch in slices(sites, stride):
+                    progress.advance(sum(in_parallel(partial(_walk, stretch.stop - stretch.start), walkers)))
+        return populations
 
 
 def _walk(sites: int, steps: Iterator[None]) -> int:

@@ -58,7 +58,7 @@ def magic(
         if (chosen := [part for part, repeats in parts for _ in range(sign * repeats)])
     ]
     while True:
-        runs = [term.particles.run(count) for term in terms]
+        runs = [term.particles.run(count, may_double=particles is None) for term in terms]
         pairs = list(zip(terms, runs, strict=True))
         value = known.value + sum(term.sign * (run.value + term.offset) for term, run in pairs)
         stderr = math.hypot(*(run.stderr for run in runs), sum(term.allowance for term in terms))
