@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import math
 import random
 import re
@@ -8,12 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm3
+from qiskit.quantum_info import Operator
 
 import mpsmagic as mm
+from mpsmagic.circuits.instructions import circuit_of
 from mpsmagic.circuits.operations import flatten, flatten_with_noise
 from mpsmagic.states.preparation import resolve
 from tests import oracles, strategies
-from tests.sources.programs import Program
+from tests.sources.programs import GATES, MODIFIERS, Program, width
 
 HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\n'
 TOUR = """OPENQASM 3;
@@ -52,6 +55,18 @@ def test_random_programs_give_the_state_that_numpy_does(seed):
 def test_many_random_programs():
     for seed in range(1000):
         check_random_program(seed)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "cu")) for name in GATES])
+def test_every_pair_of_modifiers(name):
+    angles = (0.7, -1.9, 4.5, 1.1)[: GATES[name][0]]
+    for outer, inner in itertools.product(["inv", "ctrl", "negctrl", "pow(2)", "pow(-0.3)"], repeat=2):
+        expected = MODIFIERS[outer](MODIFIERS[inner](GATES[name][1](*angles)))
+        if size := width(expected):
+            call = f"{outer} @ {inner} @ {name}({', '.join(map(str, angles))})"
+            circuit = resolve(f"OPENQASM 3; qubit[{size}] q; {call} {', '.join(f'q[{k}]' for k in range(size))};")
+            found = Operator(circuit_of(flatten(circuit), size, "flat")).reverse_qargs().data
+            oracles.assert_same_state(found.ravel(), expected.ravel(), 1e-6)
 
 
 @given(strategies.circuits(max_gates=8))

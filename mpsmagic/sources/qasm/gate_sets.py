@@ -75,6 +75,11 @@ def _special_unitary(circuit: QuantumCircuit, theta: Any, phi: Any, lam: Any) ->
     circuit.global_phase = -(phi + lam) / 2
 
 
+def _controlled_u(circuit: QuantumCircuit, theta: Any, phi: Any, lam: Any, gamma: Any) -> None:
+    circuit.p(gamma, 0)
+    circuit.append(qiskit_gates.CU3Gate(theta, phi, lam), [0, 1])
+
+
 def _idle(*_: Any) -> None:
     """Advice to the compiler."""
 
@@ -88,8 +93,10 @@ STANDARD = _qiskits(
     cphase="cp",
 ) | {"id": KnownGate(0, 1, partial(qiskit_gates.UGate, 0, 0, 0))}
 
-# stdgates.inc gives these two another global phase than Qiskit does, which shows only under a modifier.
+# stdgates.inc gives u2 and u3 another global phase than Qiskit does, which shows only under a modifier. And Qiskit
+# loses the phase of a cu that is given more controls and then inverted.
 UNDER_MODIFIERS = {
+    "cu": _composite(4, 2, _controlled_u),
     "u2": _composite(2, 1, lambda circuit, phi, lam: _special_unitary(circuit, pi / 2, phi, lam)),
     "u3": _composite(3, 1, _special_unitary),
 }

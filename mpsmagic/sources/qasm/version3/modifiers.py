@@ -63,7 +63,7 @@ def _power(operand: Sized, exponent: float) -> Sized:
         definition, factor = QuantumCircuit(gate.num_qubits), gate if exponent > 0 else gate.inverse()
         for _ in range(repeats):
             definition.append(factor, definition.qubits)
-        return Sized(gate_of("power", definition, gate.params), max(1, repeats * size))
+        return Sized(gate_of("power", definition, gate.params if is_symbolic else ()), max(1, repeats * size))
     if is_symbolic or gate.num_qubits > _ROOT_QUBITS:
         raise InputError(
             f"a fractional power needs a gate with fixed angles, on at most {_ROOT_QUBITS} qubits. Decompose it."
