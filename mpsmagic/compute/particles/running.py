@@ -23,6 +23,7 @@ from mpsmagic.threads import in_parallel, single_threaded_blas, slices, thread_c
 FEWEST_PARTICLES = 32
 COLLAPSED = "The population collapsed"
 _MANY_PARTICLES = 8192  # from here on there are 16 populations, not 8
+_MOST_POPULATIONS = 32
 _WIDE = 0.04  # the spread of the logarithms of their totals
 _SMALLEST_EFFECTIVE_SIZE = 10
 _ROUNDING = 1e-8  # the error that is left when the population holds every path
@@ -54,7 +55,7 @@ class Particles:
 
     def __init__(self, part: Part, alpha: float | None, seed: int) -> None:
         self._part, self._alpha, self._seed = part, alpha, seed
-        self.faint_bits = 0.0
+        self.faint_bits, self._count, self._populations = 0.0, 0, list[Population]()
         self._walks, self._probes, self._guard = [], [], 0.0
         # Opposite walks meet a branch at different stages, so they do not share a blind spot.
         with single_threaded_blas():
@@ -70,25 +71,41 @@ class Particles:
         is_quick = work(self._part, self._alpha, count) <= min(_PATIENCE, limits.OPERATIONS.value)
         return is_quick and _memory(self._part, self._alpha, count) <= limits.MEMORY_BYTES.value
 
-    def run(self, count: int, *, may_double: bool) -> Estimate:
+    def run(self, count: int) -> Estimate:
         check_size(self._part, self._alpha, count)
-        number = _populations(count)
-        populations = self._walked(count, range(number))
-        # Totals that scatter widely are skewed, and a few of them can then all fall short, with a small spread.
-        totals = [each.log_total for each in populations]
-        if may_double and count < _MANY_PARTICLES and np.isfinite(totals).all() and np.std(totals, ddof=1) > _WIDE:
-            populations += self._walked(count, range(number, 2 * number))
-        if self._alpha is not None and self._alpha < 1:
-            self.faint_bits = max(each.faint_share for each in populations) / math.log(2) / (1 - self._alpha)
-        return combined(populations, self._alpha)
+        self._count, self._populations = count, []
+        return self._with_more(_populations(count))
 
-    def _walked(self, count: int, numbers: range) -> list[Population]:
-        sites, size = len(self._part.inside), -(-count // len(numbers))
+    def doubled(self) -> Estimate:
+        """The last result, with as many populations again."""
+        return self._with_more(len(self._populations))
+
+    @property
+    def gain_from_doubling(self) -> float:
+        """The factor by which that would cut the error. Past a point, larger populations serve better than more."""
+        number = len(self._populations)
+        return math.sqrt(2) * _widening(number) / _widening(2 * number) if number < _MOST_POPULATIONS else 1.0
+
+    @property
+    def is_skewed(self) -> bool:
+        """Totals that scatter widely are skewed, and a few of them can then all fall short, with a small spread."""
+        totals = [each.log_total for each in self._populations]
+        return len(totals) < _populations(_MANY_PARTICLES) and bool(np.std(totals, ddof=1) > _WIDE)
+
+    def _with_more(self, number: int) -> Estimate:
+        self._populations += self._walked(range(len(self._populations), len(self._populations) + number))
+        if self._alpha is not None and self._alpha < 1:
+            self.faint_bits = max(each.faint_share for each in self._populations) / math.log(2) / (1 - self._alpha)
+        return combined(self._populations, self._alpha)
+
+    def _walked(self, numbers: range) -> list[Population]:
+        count, sites = self._count, len(self._part.inside)
+        size = -(-count // _populations(count))
         streams = ((k % 2, seeds.generator(self._seed, count, k)) for k in numbers)
         populations = [
             Population(self._walks[end], self._alpha, size, rng, self._guard, self._probes[end]) for end, rng in streams
         ]
-        stride = int(_STEP_WORK * len(numbers) * sites / work(self._part, self._alpha, count))
+        stride = int(_STEP_WORK * sites / work(self._part, self._alpha, size))
         with single_threaded_blas(), Progress("Particles", len(numbers) * sites) as progress:
             for group in slices(len(numbers), thread_count()):
                 walkers = [population.steps() for population in populations[group]]
@@ -99,6 +116,11 @@ class Particles:
 
 def _walk(sites: int, steps: Iterator[None]) -> int:
     return len(list(islice(steps, sites)))
+
+
+def _widening(populations: int) -> float:
+    """Their spread is itself uncertain. Student's t makes a miss by three errors as rare as it should be."""
+    return float(stdtrit(populations - 1, ndtr(3))) / 3
 
 
 def combined(populations: list[Population], alpha: float | None) -> Estimate:
@@ -123,12 +145,9 @@ def combined(populations: list[Population], alpha: float | None) -> Estimate:
     note += "." if effective == math.inf else f", with an effective size of {effective:.0f} at the least."
     if effective < _SMALLEST_EFFECTIVE_SIZE or logs.std(ddof=1) > 1:
         note = f"{COLLAPSED}, so the error bar is not reliable: {note} Use more particles."
-    # The spread of a few populations is itself uncertain. Student's t widens it until three errors are as rare a miss
-    # as they should be.
-    widening = stdtrit(count - 1, ndtr(3)) / 3
     # No spread shows a kind of path that every population has dropped. It may weigh about one particle of them all,
     # and less near a stabilizer state.
     unseen = min(abs(to_bits), 40 * abs(value)) / (count * size) if effective < math.inf else 0.0
     return replace(
-        Estimate.normal(float(value), math.hypot(widening * stderr, unseen, _ROUNDING), "particles"), note=note
+        Estimate.normal(float(value), math.hypot(_widening(count) * stderr, unseen, _ROUNDING), "particles"), note=note
     )

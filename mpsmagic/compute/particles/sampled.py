@@ -57,8 +57,8 @@ def magic(
         for sign in (1, -1)
         if (chosen := [part for part, repeats in parts for _ in range(sign * repeats)])
     ]
+    runs = [term.particles.run(count) for term in terms]
     while True:
-        runs = [term.particles.run(count, may_double=particles is None) for term in terms]
         pairs = list(zip(terms, runs, strict=True))
         value = known.value + sum(term.sign * (run.value + term.offset) for term, run in pairs)
         stderr = math.hypot(*(run.stderr for run in runs), sum(term.allowance for term in terms))
@@ -67,11 +67,18 @@ def magic(
         estimate = replace(Estimate.normal(value, stderr, known.method), note=collapse or runs[0].note)
         shortfall = present(estimate).stderr / (error or math.inf)
         can_mend = particles is None and count < _MOST_TO_MEND and all(term.particles.fits(4 * count) for term in terms)
-        if shortfall <= 1 and not ((collapse or excess > 0) and can_mend):
+        needs_mending, gain = (collapse or excess > 0) and can_mend, terms[0].particles.gain_from_doubling
+        is_skewed = particles is None and any(term.particles.is_skewed for term in terms)
+        if shortfall <= 1 and not needs_mending and not is_skewed:
             break
+        if shortfall <= gain and not needs_mending:
+            runs = [term.particles.doubled() for term in terms]
+            continue
         for part, _ in parts:  # even if the error fell as 1/particles
             running.check_size(part, alpha, math.ceil(count * shortfall))
-        count = math.ceil(count * (min(max(1.2 * shortfall**2, 2), _LARGEST_GROWTH) if shortfall > 1 else 4))
+        # This aims short, since doubling afterwards loses nothing and starting again loses all.
+        count = math.ceil(count * min(max(shortfall**2 / 2, 4 if needs_mending else 2), _LARGEST_GROWTH))
+        runs = [term.particles.run(count) for term in terms]
     if excess > 0:
         raise ConvergenceError(
             f"The particles put the magic {excess:.2g} bits above a rigorous bound, so they have lost a branch of the "
