@@ -46,7 +46,7 @@ def particles() -> Iterator[Row]:
             f"{magic} in {taken:.1f} s",
             f"its DMRG: {dmrg:.1f} s",
             dmrg / taken,
-            "1" * (size == 128 and bond == 16),
+            "1" * (size == 128),
         )
 
 
