@@ -3,6 +3,8 @@ site_description: Measure the magic of quantum states
 theme:
   name: readthedocs
   highlightjs: false
+validation:
+  anchors: warn
 plugins:
   - search
   - mkdocstrings:
