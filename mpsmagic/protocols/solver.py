@@ -69,7 +69,8 @@ def maximize(
         circuit: such as `mm.states.parameterized_ansatz(4, depth=6)`.
         shots: N_Q for each measurement setting. Without it, gradients are exact.
         backend: where the shots come from; "mps" by default.
-        steps, restarts: the steps of each climb, and the number of climbs from different starts.
+        steps: those of each climb.
+        restarts: the number of climbs, from different starts.
         learning_rate: Adam's step size.
         natural: divide the gradient by the diagonal of the quantum Fisher information.
         initial: the first climb's start. By default it is near a random stabilizer state.

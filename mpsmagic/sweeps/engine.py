@@ -40,7 +40,8 @@ def run(
     """Run the tasks that the folder `out` lacks, and return all of the study's results.
 
     Args:
-        backend, backend_options: what `get_backend` takes, or a backend.
+        backend: what `get_backend` takes, or a backend.
+        backend_options: the options for `get_backend`.
         seed: every task's seed follows from it and from the task's parameters.
         workers: local processes.
         scheduler: the address of a Dask scheduler, in place of local processes.
