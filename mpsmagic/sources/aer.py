@@ -11,7 +11,7 @@ from mpsmagic.errors import InputError
 from mpsmagic.simulation.state import State
 from mpsmagic.sources.arrays import from_tensors
 
-_DEFAULT_THRESHOLD, _NO_CAP = 1e-16, 2**63
+_DEFAULT_THRESHOLD = 1e-16
 
 
 def is_saved_mps(source: Any) -> bool:
@@ -64,7 +64,7 @@ def _check_untruncated(label: str, state: Any, settings: Mapping[str, Any]) -> N
     else:
         size, has_reached_cap = state.num_qubits, True
     is_coarse = settings.get("matrix_product_state_truncation_threshold", 0) > _DEFAULT_THRESHOLD
-    if is_coarse or (has_reached_cap and cap < min(2 ** (size // 2), _NO_CAP)):
+    if is_coarse or (has_reached_cap and cap < 2 ** (size // 2)):
         raise InputError(
             "Aer may have truncated this state, and what it lost is unknown. Pass the circuit, with max_bond if need "
             f"be, or pass result.data(0)[{label!r}] to take that as the exact state."

@@ -28,10 +28,7 @@ def variance(tensors: Tensors, operator: Tensors) -> float:
 
 
 def overlap(first: Tensors, second: Tensors) -> complex:
-    environment = np.ones((1, 1))
-    for bra, ket in zip(first, second, strict=True):
-        environment = np.tensordot(bra.conj(), np.tensordot(environment, ket, 1), ((0, 1), (0, 1)))
-    return complex(environment.item())
+    return element(first, second)
 
 
 def trace_of_product(first: Tensors, second: Tensors) -> complex:

@@ -31,9 +31,8 @@ def identity_of(request: Request, own: str, backend: Mapping[str, Any], store: S
 
 
 def _is_alike(state: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
-    if not isinstance(stored.get("energy"), float) or any(
-        state.get(key) != stored.get(key) for key in ("name", "time")
-    ):
+    has_same_origin = all(state.get(key) == stored.get(key) for key in ("name", "time"))
+    if not has_same_origin or not isinstance(stored.get("energy"), float):
         return False
     return math.isclose(state["energy"], stored["energy"], rel_tol=1e-6, abs_tol=1e-6)
 
